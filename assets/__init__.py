@@ -1,0 +1,1 @@
+"""Themes, cue sounds, the icon and the report's template."""

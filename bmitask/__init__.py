@@ -1,0 +1,64 @@
+"""A behavioural task simulator and closed-loop game for brain-machine interfaces."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .decoding.base import Cue, Decoder, DecoderSettings, Estimate, Parameters
+    from .decoding.conformance import check_decoder
+    from .decoding.create import create_decoder
+    from .decoding.stored import load_decoder
+    from .errors import InputError
+    from .loop.task import Progress, Target, Task, TaskSettings
+    from .readers.load import load_recording
+    from .recording import Recording
+    from .simulation import simulate
+    from .storage.session import Session, load_session
+
+__all__ = [
+    "Cue",
+    "Decoder",
+    "DecoderSettings",
+    "Estimate",
+    "InputError",
+    "Parameters",
+    "Progress",
+    "Recording",
+    "Session",
+    "Target",
+    "Task",
+    "TaskSettings",
+    "check_decoder",
+    "create_decoder",
+    "load_decoder",
+    "load_recording",
+    "load_session",
+    "simulate",
+]
+
+# Names load on first use, so that `bmitask --help` imports no numerical library.
+_HOMES = {
+    "decoding.base": ("Cue", "Decoder", "DecoderSettings", "Estimate", "Parameters"),
+    "decoding.conformance": ("check_decoder",),
+    "decoding.create": ("create_decoder",),
+    "decoding.stored": ("load_decoder",),
+    "errors": ("InputError",),
+    "loop.task": ("Progress", "Target", "Task", "TaskSettings"),
+    "readers.load": ("load_recording",),
+    "recording": ("Recording",),
+    "simulation": ("simulate",),
+    "storage.session": ("Session", "load_session"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("bmitask")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f".{module}", __name__), name)
+    raise AttributeError(f"module 'bmitask' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

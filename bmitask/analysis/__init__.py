@@ -1,0 +1,1 @@
+"""Scores, accuracy measures and statistics."""

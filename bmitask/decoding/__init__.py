@@ -1,0 +1,1 @@
+"""The contract that every decoder follows, and what is built on that contract alone."""

@@ -1,0 +1,215 @@
+"""The decoder contract: fit on a recording, then turn each bin of counts into an estimate."""
+
+import math
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import Any, ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, Mask
+from ..errors import InputError
+from ..recording import Recording, checked_counts, checked_points, segments_of
+from ..registry import name_of
+from ..settings.section import Section
+
+Parameters = dict[str, Array]
+"""Everything that a decoder learned, as named numeric arrays. This is what gets saved."""
+
+LawName = Literal["position", "velocity", "virtual-mass", "mixed", "spring"]
+
+
+class DecoderSettings(Section):
+    closed_loop: bool = False
+    """Run as in a closed loop. Sessions turn this on; changing it needs no new fit."""
+
+
+class Estimate(NamedTuple):
+    """A decoder's output: shape (2,) from `Decoder.step`, and bins × 2 from `Decoder.decode`."""
+
+    position: Array
+    """In cm."""
+    velocity: Array
+    """In cm/s."""
+    moving: bool = True
+    """False when the decoder judges that the cursor should stay still in this bin."""
+    goal: Array | None = None
+    """Where the movement is heading, in cm: an estimated target, or the springs' rest point."""
+
+
+class Cue(NamedTuple):
+    """What a decoder is told besides the counts, in cm from the workspace's centre."""
+
+    cursor: Array | None = None
+    """Known only in a closed loop."""
+    target: Array | None = None
+    """Given only to a decoder whose ``uses_target`` is true."""
+
+
+NO_CUE = Cue()
+
+
+class Decoder(ABC):
+    """Subclasses write `learn`, `start` and `update`; users call `fit`, `step` and `decode`.
+
+    The three hooks see positions measured from the recording's centre. Checking input, shifting
+    coordinates, saving and loading are done here, for every decoder alike.
+    """
+
+    Settings: ClassVar[type[DecoderSettings]] = DecoderSettings
+    default_law: ClassVar[LawName] = "virtual-mass"
+    refits: ClassVar[bool] = False
+    """Whether a session fits it a second time, on a calibration block that it controlled."""
+
+    def __init__(self, **settings: Any) -> None:
+        self.settings = self.Settings.parse(settings, "decoder")
+        self.parameters: Parameters = {}
+        self.notes: list[str] = []
+        """What the fit has to tell the user, such as features that it had to drop."""
+        self.units = 0
+        self.bin_width = 0.0
+        self.centre: Array = np.zeros(2)
+        self.channels: tuple[str, ...] | None = None
+
+    @abstractmethod
+    def learn(self, recording: Recording) -> Parameters:
+        """Fit the model. The result becomes ``self.parameters``."""
+
+    def prepare(self) -> None:  # noqa: B027
+        """Derive whatever is costly and constant from ``self.parameters``, after a fit or load."""
+
+    def start(self) -> None:  # noqa: B027
+        """Forget all past bins."""
+
+    @abstractmethod
+    def update(self, counts: Array, cue: Cue) -> Estimate:
+        """Take in one bin's counts, as floats of shape (units,), without changing them."""
+
+    def run(self, spikes: Array, target: Array | None) -> Estimate:
+        """Decode one unbroken segment, just after `start`. Override to smooth or to go faster."""
+        steps = [
+            self.update(counts, NO_CUE if target is None else Cue(target=target[index]))
+            for index, counts in enumerate(spikes)
+        ]
+        return _joined(steps, np.stack)
+
+    @property
+    def name(self) -> str:
+        return name_of("decoder", type(self))
+
+    @property
+    def causal(self) -> bool:
+        """False if an estimate depends on later bins. Such a decoder can't `step`."""
+        return True
+
+    @property
+    def uses_target(self) -> bool:
+        """Whether it is told the target while it decodes. Its results are then marked."""
+        return False
+
+    @property
+    def springs(self) -> tuple[float, float] | None:
+        """Fitted stiffness (1/s²) and viscosity (1/s) per unit mass, for the ``spring`` law."""
+        return None
+
+    def fit(self, recording: Recording) -> Self:
+        """Learn from a recording, and be ready for a first bin."""
+        centre = recording.centre
+        centred = recording.replace(
+            position=recording.position - centre,
+            target=None if recording.target is None else recording.target - centre,
+            centre=(0, 0),
+        )
+        self.notes = []
+        self.units, self.bin_width = recording.units, recording.bin_width
+        self.centre, self.channels = centre, recording.channels
+        try:
+            self.parameters = {key: np.asarray(value) for key, value in self.learn(centred).items()}
+        except BaseException:
+            self.units = 0
+            raise
+        self.prepare()
+        self.start()
+        return self
+
+    def reset(self) -> None:
+        """Forget all past bins, as at the start of a trial."""
+        self._require_fitted(self.units)
+        self.start()
+
+    def step(
+        self, counts: ArrayLike, *, cursor: ArrayLike | None = None, target: ArrayLike | None = None
+    ) -> Estimate:
+        """Decode the next bin. ``cursor`` and ``target`` are in the recording's coordinates."""
+        values = np.asarray(counts, dtype=float)
+        if values.shape != (self.units,) or not self.units:
+            self._require_fitted(values.size)
+            raise InputError(f"step takes one bin, of shape ({self.units},), not {values.shape}.")
+        if not (values[values.argmin()] >= 0 and math.isfinite(values[values.argmax()])):
+            raise InputError("Counts must be finite and not negative. Skip or repair this bin.")
+        if not self.causal:
+            raise InputError(
+                f"With these settings '{self.name}' needs later bins, so it can't step or run in "
+                "a closed loop. Use it in decode, or choose its causal form."
+            )
+        cue = NO_CUE
+        if cursor is not None or self.uses_target:
+            cue = Cue(None if cursor is None else cursor - self.centre, self._told(target))
+        return self._in_workspace(self.update(values, cue))
+
+    def decode(
+        self, spikes: ArrayLike, *, target: ArrayLike | None = None, starts: Mask | None = None
+    ) -> Estimate:
+        """Decode bins × units of counts, afresh from the first bin and from each of ``starts``."""
+        counts = checked_counts(spikes)
+        self._require_fitted(counts.shape[1])
+        if target is not None:
+            target = checked_points("target", target, len(counts))
+        goals = self._told(target)
+        parts = []
+        for bins in [slice(None)] if starts is None else segments_of(starts):
+            self.start()
+            parts.append(
+                self.run(counts[bins].astype(float), None if goals is None else goals[bins])
+            )
+        self.start()
+        return self._in_workspace(_joined(parts, np.concatenate))
+
+    def save(self, path: str | Path) -> None:
+        """Write a new file that `bmitask.load_decoder` and ``--decoder FILE`` read."""
+        from .stored import save_decoder  # That module builds on this one.
+
+        self._require_fitted(self.units)
+        save_decoder(self, Path(path))
+
+    def _told(self, target: ArrayLike | None) -> Array | None:
+        if not self.uses_target:
+            return None
+        if target is None:
+            raise InputError(
+                f"'{self.name}' needs the target in every bin. Pass target=, or name the "
+                "recording's targets with --target."
+            )
+        return np.asarray(target - self.centre)
+
+    def _in_workspace(self, estimate: Estimate) -> Estimate:
+        position, velocity, moving, goal = estimate
+        goal = None if goal is None else goal + self.centre
+        return Estimate(position + self.centre, velocity.copy(), moving, goal)
+
+    def _require_fitted(self, units: int) -> None:
+        if not self.units:
+            raise InputError(f"'{self.name}' isn't fitted yet. Call fit(recording) first.")
+        if units != self.units:
+            raise InputError(
+                f"'{self.name}' was fitted on {self.units} units, but these counts have {units}. "
+                "Fit it again on the same channels."
+            )
+
+
+def _joined(parts: list[Estimate], join: Any) -> Estimate:
+    goals = None if parts[0].goal is None else join([part.goal for part in parts])
+    return Estimate(
+        join([part.position for part in parts]), join([part.velocity for part in parts]), goal=goals
+    )

@@ -1,0 +1,1 @@
+"""Everything that is drawn in a window. Pixels exist only here."""

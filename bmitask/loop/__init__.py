@@ -1,0 +1,1 @@
+"""The fixed-tick loop and its contracts. Nothing here does I/O."""

@@ -1,0 +1,179 @@
+"""Binned spikes with the movement that went with them."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Array, Mask
+from .errors import InputError
+
+
+class Recording:
+    """Spike counts and positions on one clock of equal bins.
+
+    Args:
+        spikes: Counts, bins × units. Integer arrays keep their type, which saves memory.
+        position: Bins × 2, in cm. Further columns are ignored.
+        bin_width: In seconds.
+        target: The target's centre in each bin, bins × 2, in cm.
+        trial: A trial label for each bin.
+        starts: True for each bin that doesn't follow on from the one before. Nothing is fitted
+            or differenced across such a join. By default, each change of ``trial`` is one.
+        holding: True for each bin in which the cursor was inside its target.
+        centre: The workspace's centre, in cm. By default, the mean position.
+        channels: A label for each unit.
+        notes: What was found in the source file, and what was done about it.
+    """
+
+    def __init__(
+        self,
+        spikes: ArrayLike,
+        position: ArrayLike,
+        bin_width: float,
+        target: ArrayLike | None = None,
+        *,
+        trial: ArrayLike | None = None,
+        starts: ArrayLike | None = None,
+        holding: ArrayLike | None = None,
+        centre: ArrayLike | None = None,
+        channels: Sequence[str] | None = None,
+        notes: Sequence[str] = (),
+    ) -> None:
+        self.spikes = checked_counts(spikes)
+        bins = len(self.spikes)
+        if not (math.isfinite(bin_width) and bin_width > 0):
+            raise InputError(f"The bin width must be a positive time in seconds, not {bin_width}.")
+        self.bin_width = float(bin_width)
+        self.position = checked_points("position", position, bins)
+        self.target = None if target is None else checked_points("target", target, bins)
+        self.trial = None if trial is None else _one_per_bin("trial", trial, bins)
+        self.holding: Mask | None = (
+            None if holding is None else _one_per_bin("holding", holding, bins).astype(bool)
+        )
+        self.starts: Mask = np.zeros(bins, bool)
+        if starts is not None:
+            self.starts = _one_per_bin("starts", starts, bins).astype(bool)
+        elif self.trial is not None:
+            self.starts[1:] = self.trial[1:] != self.trial[:-1]
+        self.starts[0] = True
+        self.centre: Array = (
+            self.position.mean(axis=0) if centre is None else np.asarray(centre, float)
+        )
+        if channels is not None and len(channels) != self.units:
+            raise InputError(f"{len(channels)} channel labels were given for {self.units} units.")
+        self.channels = None if channels is None else tuple(channels)
+        self.notes = tuple(notes)
+
+    def __len__(self) -> int:
+        return len(self.spikes)
+
+    def __repr__(self) -> str:
+        return f"<Recording: {len(self)} bins of {self.bin_width:g} s, {self.units} units>"
+
+    @property
+    def units(self) -> int:
+        return int(self.spikes.shape[1])
+
+    @property
+    def duration(self) -> float:
+        return len(self) * self.bin_width
+
+    @property
+    def segments(self) -> list[slice]:
+        """The unbroken runs of bins."""
+        return segments_of(self.starts)
+
+    @property
+    def age(self) -> Array:
+        """For each bin, how many bins of its segment came before it."""
+        index = np.arange(len(self))
+        return np.asarray(index - np.maximum.accumulate(np.where(self.starts, index, 0)))
+
+    @property
+    def velocity(self) -> Array:
+        """Bins × 2, in cm/s."""
+        return self.differentiate(self.position)
+
+    def differentiate(self, values: Array) -> Array:
+        """Backward differences per second, which are zero in each segment's first bin."""
+        change = np.diff(values, axis=0, prepend=values[:1]) / self.bin_width
+        change[self.starts] = 0
+        return np.asarray(change)
+
+    def replace(self, **changes: Any) -> "Recording":
+        """A copy with some of the constructor's arguments changed."""
+        return Recording(**(vars(self) | changes))
+
+    def __getitem__(self, bins: slice | Array) -> "Recording":
+        """Some of the bins, by slice, mask or index. Each place where bins drop out is a join."""
+        index = np.arange(len(self))[bins]
+        starts = self.starts[bins] | (np.diff(index, prepend=-2) != 1)
+        per_bin = ("spikes", "position", "target", "trial", "holding")
+        present = {name: value for name in per_bin if (value := getattr(self, name)) is not None}
+        return self.replace(starts=starts, **{name: v[bins] for name, v in present.items()})
+
+    def with_units(self, units: slice | Array) -> "Recording":
+        """Some of the units, by slice, mask or index."""
+        labels = None if self.channels is None else np.array(self.channels)[units].tolist()
+        return self.replace(spikes=self.spikes[:, units], channels=labels)
+
+    def split(self, fraction: float = 0.8) -> tuple["Recording", "Recording"]:
+        """The first ``fraction`` of the bins, and the rest."""
+        cut = int(len(self) * fraction)
+        if not 0 < cut < len(self):
+            raise InputError(f"{len(self)} bins are too few to split into training and test parts.")
+        return self[:cut], self[cut:]
+
+
+def segments_of(starts: Mask) -> list[slice]:
+    """The runs of bins that begin at the first bin and at each true entry of ``starts``."""
+    edges = [0, *(np.flatnonzero(starts[1:]) + 1).tolist(), len(starts)]
+    return [slice(first, last) for first, last in pairwise(edges)]
+
+
+def checked_counts(spikes: ArrayLike) -> Array:
+    """``spikes`` as a bins × units array of finite numbers that aren't negative."""
+    counts = _numbers("spikes", spikes)
+    if counts.ndim != 2 or counts.size == 0:
+        raise InputError(f"spikes must be bins × units and not empty; its shape is {counts.shape}.")
+    if not (counts.min() >= 0 and math.isfinite(counts.max())):
+        row, unit = np.argwhere(~(np.isfinite(counts) & (counts >= 0)))[0]
+        raise InputError(
+            f"spikes holds {counts[row, unit]} in bin {row}, unit {unit}. Counts must be finite "
+            "and not negative: drop those bins, or pass counts that aren't mean-subtracted."
+        )
+    return counts
+
+
+def checked_points(name: str, values: ArrayLike, bins: int) -> Array:
+    """``values`` as a bins × 2 array of finite numbers."""
+    points = _numbers(name, values)
+    if points.ndim != 2 or points.shape[1] < 2 or len(points) != bins:
+        raise InputError(
+            f"{name} must have an (x, y) row for each of the {bins} bins of spikes; "
+            f"its shape is {points.shape}."
+        )
+    points = np.ascontiguousarray(points[:, :2], dtype=float)
+    if not np.isfinite(points).all():
+        row = np.argwhere(~np.isfinite(points))[0, 0]
+        raise InputError(f"{name} isn't finite in bin {row}. Drop those bins, or fill them in.")
+    return points
+
+
+def _numbers(name: str, values: ArrayLike) -> Array:
+    try:
+        array = np.asarray(values)
+        return array if array.dtype.kind in "iu" else array.astype(float, copy=False)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a rectangular array of numbers.") from error
+
+
+def _one_per_bin(name: str, values: ArrayLike, bins: int) -> Array:
+    column = np.ravel(values)
+    if len(column) != bins:
+        raise InputError(f"{name} has {len(column)} values, but spikes has {bins} bins.")
+    return column

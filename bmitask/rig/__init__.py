@@ -1,0 +1,1 @@
+"""A lab's rig: live sessions, reward, and checks of the machine."""

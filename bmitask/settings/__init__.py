@@ -1,0 +1,1 @@
+"""Settings: their sections, and how defaults, presets, files and options combine."""

@@ -1,0 +1,73 @@
+"""Settings of the loop: its clock, the cursor, calibration and adaptation."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from .section import Section
+
+LONGEST_TIME = 1e6
+"""In seconds: over eleven days."""
+
+
+class LoopSettings(Section):
+    tick: float = Field(0.01, ge=0.001, le=0.1)
+    """The loop's step, in seconds."""
+    bin_width: float = Field(0.05, ge=0.001, le=1)
+    """The width of a bin of spikes, in seconds: a whole number of ticks."""
+
+    @property
+    def ticks_per_bin(self) -> int:
+        return self.ticks(self.bin_width)
+
+    def ticks(self, seconds: float) -> int:
+        """The nearest whole number of ticks."""
+        return round(seconds / self.tick)
+
+
+class CursorSettings(Section):
+    dynamics: Literal["auto", "position", "velocity", "virtual-mass", "mixed", "spring"] = "auto"
+    """The cursor law. `auto` is the decoder's own, or the hand's when there is no decoder."""
+    gain: float = Field(1.0, gt=0, le=100)
+    """Scales the decoder's output, or the hand's without one. It is 1 during calibration."""
+    rotation: float = Field(0.0, ge=-360, le=360)
+    """Turns the input counter-clockwise, in degrees. It is 0 during calibration."""
+    delay: float = Field(0.0, ge=0, le=5)
+    """Delays the input, in seconds. It is 0 during calibration."""
+    retention: float = Field(0.85, ge=0, lt=1)
+    """For `virtual-mass`: the share of its velocity that the cursor keeps over 50 ms."""
+    mixing: float = Field(0.5, ge=0, le=1)
+    """For `mixed`: the weight of the decoded velocity against the decoded position."""
+    mass: float = Field(1.0, gt=0, le=1e3)
+    """For `spring`: the cursor's mass."""
+    stiffness: float = Field(40.0, gt=0, le=1e5)
+    """For `spring`: the total stiffness of two opposed springs, in mass/s²."""
+    viscosity: float = Field(10.0, ge=0, le=1e4)
+    """For `spring`: the drag, in mass/s."""
+    full_speed: float = Field(25.0, gt=0, le=1000)
+    """The speed that a joystick's full deflection or a held key asks for, in cm/s."""
+
+
+class CalibrationSettings(Section):
+    duration: float = Field(300.0, ge=1, le=LONGEST_TIME)
+    """How long to collect data for the fit, in seconds."""
+    mode: Literal["auto", "hand", "watch"] = "auto"
+    """Whether the hand moves the cursor, or it moves by itself. `auto` uses a hand if there is one."""
+
+
+class AdaptationSettings(Section):
+    method: Literal["none", "smoothbatch", "rml"] = "none"
+    """How a Kalman decoder keeps learning: SmoothBatch, or recursive maximum likelihood."""
+    half_life: float = Field(60.0, gt=0, le=LONGEST_TIME)
+    """The time over which old data loses half its weight, in seconds."""
+    batch: float = Field(30.0, ge=1, le=3600)
+    """For `smoothbatch`: the time between updates, in seconds."""
+    duration: float | None = Field(None, gt=0, le=LONGEST_TIME)
+    """Stop adapting after this much decoder control, in seconds. By default it never stops."""
+
+
+class AssistSettings(Section):
+    level: float = Field(0.0, ge=0, le=1)
+    """The share of the cursor's input that comes from an automatic guide, at first."""
+    fade: float = Field(60.0, gt=0, le=LONGEST_TIME)
+    """The time over which that share falls to zero, in seconds."""

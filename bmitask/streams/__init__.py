@@ -1,0 +1,1 @@
+"""Lab Streaming Layer: spike inlets, the task's outlets and spike senders."""

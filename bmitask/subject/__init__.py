@@ -1,0 +1,1 @@
+"""The simulated subject: a monkey, its neurons and the faults of their array."""

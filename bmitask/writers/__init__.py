@@ -1,0 +1,1 @@
+"""Sessions exported as the files that labs share."""

@@ -1,0 +1,1 @@
+"""The built-in decoders. Each registers through the ``bmitask.decoders`` entry-point group."""

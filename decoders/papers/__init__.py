@@ -1,0 +1,1 @@
+"""Reproductions of the papers, registered in the ``bmitask.papers`` entry-point group."""

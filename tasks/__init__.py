@@ -1,0 +1,1 @@
+"""The built-in tasks. Each registers through the ``bmitask.tasks`` entry-point group."""

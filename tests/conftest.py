@@ -1,0 +1,51 @@
+"""What holds for every test: LSL on loopback, one BLAS thread, and seeded properties."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+LOOPBACK_LSL = """[ports]
+IPv6 = disable
+
+[multicast]
+ResolveScope = machine
+ListenAddress = 127.0.0.1
+Interfaces = {127.0.0.1}
+
+[lab]
+KnownPeers = {127.0.0.1}
+"""
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    # Set before any test module is imported, and inherited by every child process.
+    scratch = tempfile.TemporaryDirectory(prefix="bmitask-tests-")
+    config.add_cleanup(scratch.cleanup)
+    lsl_config = Path(scratch.name, "lsl_api.cfg")
+    lsl_config.write_text(LOOPBACK_LSL)
+    os.environ["LSLAPICFG"] = str(lsl_config)
+    os.environ["XDG_DATA_HOME"] = scratch.name
+    os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+    if os.environ.get("BMITASK_DATA"):
+        os.environ["BMITASK_DATA"] = str(Path(os.environ["BMITASK_DATA"]).resolve())
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """Where everything that the tests need is installed, a skip would hide a fault."""
+    report = yield
+    if report.skipped and os.environ.get("BMITASK_NO_SKIPS"):
+        report.outcome = "failed"
+        report.longrepr = f"BMITASK_NO_SKIPS is set, but this test skipped: {report.longrepr}"
+    return report
