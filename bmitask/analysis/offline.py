@@ -1,0 +1,120 @@
+"""Fitting a decoder on one part of a recording, and scoring it on another."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ..decoding.base import Decoder, Estimate
+from ..errors import InputError
+from ..recording import Recording
+from .accuracy import Accuracy, accuracy
+
+TRAINING_SHARE = 0.8
+BIN_WIDTH_TOLERANCE = 0.01
+"""Relative. Widths that were measured from two clocks never agree exactly."""
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """What a fitted decoder made of a test recording."""
+
+    decoder: Decoder
+    test: Recording
+    estimate: Estimate
+    position: Accuracy
+    velocity: Accuracy
+
+
+def evaluate(decoder: Decoder, train: Recording, test: Recording) -> Evaluation:
+    """Fit a fresh decoder of the same kind and settings on ``train``, and score it on ``test``."""
+    fresh = type(decoder)(**decoder.settings.model_dump(exclude_unset=True))
+    return assess(fresh.fit(train), test)
+
+
+def assess(decoder: Decoder, test: Recording) -> Evaluation:
+    """Score a fitted decoder. It is told the joins, and the target if it needs it, but no more."""
+    require_match(decoder, test, f"'{decoder.name}' was fitted on")
+    target = test.target if decoder.uses_target else None
+    estimate = decoder.decode(test.spikes, target=target, starts=test.starts)
+    # A segment's first bin has no true velocity, since there is nothing to difference it with.
+    known = ~test.starts
+    return Evaluation(
+        decoder,
+        test,
+        estimate,
+        position=accuracy(test.position, estimate.position, test.starts),
+        velocity=accuracy(test.velocity[known], estimate.velocity[known], test.age[known] == 1),
+    )
+
+
+def require_match(fitted: Decoder | Recording, test: Recording, subject: str) -> None:
+    """Refuse test data with other bins or channels. ``subject`` begins the message."""
+    if not math.isclose(fitted.bin_width, test.bin_width, rel_tol=BIN_WIDTH_TOLERANCE):
+        raise InputError(
+            f"{subject} bins of {fitted.bin_width:g} s, but the test data has bins of "
+            f"{test.bin_width:g} s. Use one bin width for both."
+        )
+    if fitted.units != test.units:
+        raise InputError(
+            f"{subject} {fitted.units} units, but the test data has {test.units}. "
+            "Use the same channels for both."
+        )
+    for ours, theirs in zip(fitted.channels or (), test.channels or (), strict=False):
+        if ours.casefold() != theirs.casefold():
+            raise InputError(
+                f"{subject} channel {ours!r} where the test data has {theirs!r}. "
+                "Use the same channels, in the same order, for both."
+            )
+
+
+def split(recording: Recording, share: float = TRAINING_SHARE) -> tuple[Recording, Recording]:
+    """The first ``share`` for training and the rest for testing, cut between separate trials."""
+    return _hold_out(recording, _cut(recording, share), len(recording))
+
+
+def folds(recording: Recording, count: int) -> Iterator[tuple[Recording, Recording]]:
+    """Training and test parts for each of ``count`` contiguous test blocks."""
+    if not 2 <= count <= len(recording) // 2:
+        raise InputError(
+            f"{len(recording)} bins can't be cut into {count} folds. "
+            "Use at least 2 folds, and far fewer than there are bins."
+        )
+    cuts = [_cut(recording, fold / count, 0.5 / count) for fold in range(1, count)]
+    for first, last in pairwise([0, *cuts, len(recording)]):
+        yield _hold_out(recording, first, last)
+
+
+def cross_validate(decoder: Decoder, recording: Recording, count: int = 5) -> list[Evaluation]:
+    """Test on each of ``count`` contiguous blocks, after fitting on all the others."""
+    return [evaluate(decoder, train, test) for train, test in folds(recording, count)]
+
+
+def mean_accuracy(scores: Sequence[Accuracy]) -> Accuracy:
+    """Each measure's mean, as over folds."""
+    with np.errstate(invalid="ignore"):
+        return Accuracy(*(np.mean(values, axis=0) for values in zip(*scores, strict=True)))
+
+
+def _cut(recording: Recording, share: float, longest_trial: float = 0.1) -> int:
+    """The bin at ``share``, or the nearer end of its segment if that is as short as a trial."""
+    cut = int(len(recording) * share)
+    for part in recording.segments:
+        if part.start < cut < part.stop <= part.start + longest_trial * len(recording):
+            return int(min(part.start, part.stop, key=lambda edge: abs(edge - cut)))
+    return cut
+
+
+def _hold_out(recording: Recording, first: int, last: int) -> tuple[Recording, Recording]:
+    if not 0 < last - first < len(recording):
+        raise InputError(
+            f"{len(recording)} bins are too few to split into training and test parts. "
+            "Use a longer recording."
+        )
+    train = recording[np.r_[:first, last : len(recording)]]
+    if np.array_equal(recording.centre, recording.position.mean(axis=0)):
+        # That mean includes the test positions, which a decoder must never learn from.
+        train = train.replace(centre=None)
+    return train, recording[first:last]

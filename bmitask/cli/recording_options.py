@@ -1,0 +1,72 @@
+"""The options of every command that reads a recording, declared once."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import asdict, fields
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from ..readers.options import ReadOptions
+from .output import note
+
+if TYPE_CHECKING:
+    from ..readers.load import SpikeCounts
+    from ..recording import Recording
+
+__all__ = ["ReadOptions", "RecordingPath", "read_recording", "read_spikes", "reads_recordings"]
+
+RecordingPath = Annotated[
+    Path,
+    Argument(metavar="RECORDING", help="A session's folder, or a MAT, NPZ, NWB, XDF or CSV file."),
+]
+
+
+def reads_recordings(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's parameter ``reading: ReadOptions`` with a flag for each of its fields."""
+    flags = [
+        inspect.Parameter(
+            option.name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=option.default,
+            annotation=Annotated[
+                option.type, Option(f"--{option.name.replace('_', '-')}", **option.metadata)
+            ],
+        )
+        for option in fields(ReadOptions)
+    ]
+
+    @wraps(command)
+    def with_flags(**arguments: Any) -> None:
+        reading = ReadOptions(**{flag.name: arguments.pop(flag.name) for flag in flags})
+        command(reading=reading, **arguments)
+
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
+    with_flags.__signature__ = inspect.Signature(own + flags)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {p.name: p.annotation for p in own + flags}
+    return with_flags
+
+
+def read_recording(path: Path, reading: ReadOptions) -> "Recording":
+    """Load a recording, and print its notes on standard error."""
+    from ..readers.load import load_recording
+
+    recording = load_recording(path, **asdict(reading))
+    _print_notes(path, recording.notes)
+    return recording
+
+
+def read_spikes(path: Path, reading: ReadOptions) -> "SpikeCounts":
+    """Like `read_recording`, for work that needs no kinematics."""
+    from ..readers.load import load_spikes
+
+    counts = load_spikes(path, **asdict(reading))
+    _print_notes(path, counts.notes)
+    return counts
+
+
+def _print_notes(path: Path, notes: tuple[str, ...]) -> None:
+    for line in notes:
+        note(f"{path.name}: {line}")
