@@ -1,0 +1,240 @@
+"""The Kalman filter of Wu, Gao, Bienenstock, Donoghue and Black (2006).
+
+state ← transition · state + drive + noise        (equation 2.10)
+counts = tuning · state + baseline + noise        (equation 2.9)
+"""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from bmitask import Cue, Decoder, DecoderSettings, Estimate, InputError, Parameters, Recording
+from bmitask.arrays import Array
+from bmitask.settings.control import AdaptationSettings
+
+from .maths.gaussian import LinearFit, covariance_of, fit_linear, second_moment
+from .maths.kinematics import (
+    POSITION,
+    VELOCITY,
+    bins_with_past,
+    derivatives,
+    first_state,
+    physical_transition,
+)
+from .maths.lags import DelayLine, LagSearch, lagged
+from .maths.linear_filter import LinearFilter
+from .maths.observation import Observation, fit_observation
+from .maths.order import HIGHEST_ORDER, information_criteria
+
+
+class KalmanSettings(DecoderSettings):
+    lag: Annotated[float, Field(ge=0, le=2)] | Literal["uniform", "per-unit"] = 0.0
+    """How long spikes lead movement, in seconds. `uniform` finds one lag, `per-unit` one each."""
+    max_lag: float = Field(0.28, ge=0, le=1)
+    """The longest lag that a search tries, in seconds."""
+    seed: int = Field(0, ge=0)
+    """Seeds the search for per-unit lags."""
+    order: Annotated[int, Field(ge=0, le=HIGHEST_ORDER)] | Literal["bic"] = 1
+    """The highest derivative in the state: 0 is position, 1 velocity, up to 5. `bic` chooses."""
+    sqrt: bool = False
+    """Take the square root of the counts, which makes their noise more nearly Gaussian."""
+    components: int | None = Field(None, ge=1)
+    """Reduce the counts to this many principal components."""
+    noise: Literal["full", "diagonal"] = "full"
+    """Whether the units' noise may be correlated."""
+    steady_state: bool = False
+    """Use the steady-state gain from the first bin."""
+    smooth: bool = False
+    """Use later bins too. This is more accurate, but only works offline."""
+
+
+class Kalman(Decoder):
+    """A linear Gaussian model of movement and firing, after Wu et al. 2006.
+
+    In a closed loop, the velocity comes from a second filter with the physical transition. That
+    one treats position as noise, so that an error in the position can't push the cursor.
+    """
+
+    Settings = KalmanSettings
+    settings: KalmanSettings
+    default_law = "velocity"
+
+    @property
+    def causal(self) -> bool:
+        return not self.settings.smooth
+
+    def learn(self, recording: Recording) -> Parameters:
+        values = self._transformed(recording.spikes)
+        order, lags = self._order_and_lags(recording, values)
+        states = derivatives(recording, order)
+        encoded = self.encoded_states(recording, states)
+        bins = bins_with_past(recording, max(order, int(lags.max())))
+        observed = lagged(values, bins, lags)
+        parameters = {"lags": lags, "mean_counts": observed.mean(axis=0)}
+        if self.settings.components:
+            parameters["projection"] = _principal_axes(observed, self.settings.components)
+            observed = observed @ parameters["projection"]
+        parameters |= fit_observation(encoded[bins], observed, diagonal=self._diagonal)
+        parameters["first_mean"], parameters["first_covariance"] = first_state(
+            states, recording.starts
+        )
+        moves = bins_with_past(recording, order + 1)
+        parameters["physical_noise"] = self._physical_noise(states, moves)
+        return parameters | self.learn_motion(recording, states, moves)
+
+    def encoded_states(self, recording: Recording, states: Array) -> Array:
+        """What the units are taken to encode in each bin."""
+        return states
+
+    def learn_motion(self, recording: Recording, states: Array, bins: Array) -> Parameters:
+        """Fit how the state gets to each of ``bins`` from the bin before."""
+        transition, drive, noise = fit_linear(states[bins - 1], states[bins])
+        return {"transition": transition, "drive": drive, "transition_noise": noise}
+
+    def drive(self, target: Array | None) -> Array:
+        """What is added to the predicted state, for one bin's target or a row per bin."""
+        return self.parameters["drive"]
+
+    def prepare(self) -> None:
+        fitted = self.parameters
+        lags = fitted["lags"]
+        # A cursor should move as soon as the spikes say so, not when the hand would have.
+        delays = lags - lags.min() if self.settings.closed_loop else lags
+        self._delay = DelayLine(delays, fitted["mean_counts"])
+        self._projection = fitted.get("projection")
+        self._observation = Observation(fitted, diagonal=self._diagonal)
+        self._size = len(fitted["transition"])
+        self._filter = self._new_filter(fitted["transition"], fitted["transition_noise"])
+        self._filters = [self._filter]
+        if self.settings.closed_loop and self._size > 2:
+            self._filters.append(self._new_filter(*self.control_model()))
+        self._no_drive = np.zeros(self._size)
+
+    def control_model(self) -> tuple[Array, Array]:
+        """The transition and its noise for the filter that gives a closed loop its velocity."""
+        transition = physical_transition(self._size // 2 - 1, self.bin_width)
+        transition[POSITION] = 0
+        return transition, self.parameters["physical_noise"]
+
+    def start(self) -> None:
+        self._delay.start()
+        for each in self._filters:
+            each.start()
+        self._intended: Array | None = None
+
+    def update(self, counts: Array, cue: Cue) -> Estimate:
+        evidence = self._evidence(counts)
+        before = self._filter.mean
+        state = self._filter.step(evidence, self.drive(cue.target))
+        if self._size == 2:
+            return Estimate(state, (state - before) / self.bin_width)
+        if self.settings.closed_loop:
+            return self.control(state, evidence, cue)
+        return Estimate(state[POSITION], state[VELOCITY])
+
+    def control(self, state: Array, evidence: Array, cue: Cue) -> Estimate:
+        """A closed loop's estimate, given the fitted filter's ``state``."""
+        return Estimate(state[POSITION], self._filters[1].step(evidence, self._no_drive)[VELOCITY])
+
+    def run(self, spikes: Array, target: Array | None) -> Estimate:
+        if self.settings.closed_loop and self.causal:
+            return super().run(spikes, target)
+        observed = self._projected(self._delay.run(self._transformed(spikes)))
+        before = self._filter.mean
+        states = self._filter.run(
+            self._observation.evidence(observed), self.drive(target), smooth=self.settings.smooth
+        )
+        if self._size == 2:
+            return Estimate(states, np.diff(states, axis=0, prepend=[before]) / self.bin_width)
+        return Estimate(states[:, POSITION], states[:, VELOCITY])
+
+    def adapt(
+        self, counts: Array, position: Array, velocity: Array, settings: AdaptationSettings
+    ) -> None:
+        """Update the tuning, baselines and noise from the bin that was just decoded."""
+        state = np.concatenate([position, velocity, self._no_drive])[: self._size]
+        if self._intended is not None:
+            for first in range(4, self._size, 2):
+                lower = slice(first - 2, first)
+                state[first : first + 2] = (state[lower] - self._intended[lower]) / self.bin_width
+        self._intended = state
+        # Forgetting more than half in one bin would leave nothing to fit.
+        retention = 0.5 ** min(self.bin_width / settings.half_life, 1)
+        if settings.method == "rml":
+            self._observation.learn_recursively(state, self._observed, retention)
+        elif settings.method == "smoothbatch":
+            size = round(settings.batch / self.bin_width)
+            self._observation.learn_in_batches(state, self._observed, retention, size)
+        for each in self._filters:
+            if each.information is not self._observation.information:
+                each.inform(self._observation.information)
+
+    @property
+    def _diagonal(self) -> bool:
+        return self.settings.noise == "diagonal"
+
+    def _transformed(self, counts: Array) -> Array:
+        return np.sqrt(counts, dtype=float) if self.settings.sqrt else counts
+
+    def _projected(self, values: Array) -> Array:
+        return values if self._projection is None else values.dot(self._projection)
+
+    def _evidence(self, counts: Array) -> Array:
+        self._observed = self._projected(self._delay.step(self._transformed(counts)))
+        return self._observation.evidence(self._observed)
+
+    def _new_filter(self, transition: Array, noise: Array) -> LinearFilter:
+        first = self.parameters["first_mean"], self.parameters["first_covariance"]
+        result = LinearFilter(transition, noise, self._observation.information, *first)
+        if self.settings.steady_state:
+            result.hold_steady()
+        return result
+
+    def _physical_noise(self, states: Array, bins: Array) -> Array:
+        """The residuals of the laws of motion, with position drawn afresh in every bin."""
+        transition = physical_transition(states.shape[1] // 2 - 1, self.bin_width)
+        noise = second_moment(states[bins] - states[bins - 1] @ transition.T)
+        noise[POSITION] = noise[:, POSITION] = 0
+        noise[POSITION, POSITION] = covariance_of(states[:, POSITION])
+        return noise
+
+    def _order_and_lags(self, recording: Recording, values: Array) -> tuple[int, Array]:
+        order = self.settings.order
+        lags = self._lags(recording, values, 2 if order == "bic" else order)
+        if order == "bic":
+            order = int(order_criteria(recording, values, lags, full=not self._diagonal).argmin())
+            self.notes.append(f"BIC chose order {order}.")
+        return order, lags
+
+    def _lags(self, recording: Recording, values: Array, order: int) -> Array:
+        lag, width = self.settings.lag, self.bin_width
+        if not isinstance(lag, str):
+            whole = round(lag / width)
+            if abs(whole * width - lag) > 0.01 * width:
+                self.notes.append(f"The lag was rounded to whole bins: {whole * width:g} s.")
+            return np.full(recording.units, whole)
+        longest = round(self.settings.max_lag / width)
+        states = derivatives(recording, order)
+        bins = bins_with_past(recording, max(order + 1, longest))
+        motion: LinearFit = fit_linear(states[bins - 1], states[bins])
+        search = LagSearch(states, values, bins, longest, motion, not self._diagonal)
+        lags = search.uniform() if lag == "uniform" else search.per_unit(self.settings.seed)
+        span = " to ".join(f"{each * width:g}" for each in sorted({lags.min(), lags.max()}))
+        self.notes.append(f"The search chose a lag of {span} s.")
+        return lags
+
+
+def order_criteria(recording: Recording, values: Array, lags: Array, *, full: bool) -> Array:
+    """The BIC of orders 0 to 5, all on the same bins."""
+    bins = bins_with_past(recording, max(HIGHEST_ORDER + 1, int(lags.max())))
+    states = derivatives(recording, HIGHEST_ORDER)
+    return information_criteria(states, bins, lagged(values, bins, lags), full=full)
+
+
+def _principal_axes(observed: Array, count: int) -> Array:
+    if count > observed.shape[1]:
+        raise InputError(
+            f"decoder.components is {count}, but there are only {observed.shape[1]} units."
+        )
+    return np.ascontiguousarray(np.linalg.eigh(covariance_of(observed))[1][:, : -count - 1 : -1])

@@ -1,0 +1,68 @@
+"""Linear Gaussian models: fitting them, and inverting their noise safely."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from bmitask.arrays import Array
+
+NOISE_FLOOR = 1e-6
+"""The variance added to every channel, as a share of the mean variance."""
+
+BINS_PER_CHANNEL = 4
+"""With fewer training bins than this for each channel, a full covariance can't be trusted."""
+
+
+class LinearFit(NamedTuple):
+    """outputs = slopes · inputs + offset + Gaussian noise."""
+
+    slopes: Array
+    offset: Array
+    noise: Array
+
+
+def fit_linear(inputs: Array, outputs: Array) -> LinearFit:
+    """Maximum likelihood from a row per sample. An input that never varies gets no weight."""
+    mean = inputs.mean(axis=0)
+    scale = spread(inputs.std(axis=0), mean)
+    standard = (inputs - mean) / scale
+    centred = outputs - outputs.mean(axis=0)
+    cross = standard.T @ centred
+    weights = np.linalg.pinv(standard.T @ standard, rtol=1e-12, hermitian=True) @ cross
+    scatter = centred.T @ centred - cross.T @ weights
+    slopes = weights.T / scale
+    noise = (scatter + scatter.T) / (2 * len(inputs))
+    return LinearFit(slopes, outputs.mean(axis=0) - slopes @ mean, noise)
+
+
+def spread(deviation: Array, mean: Array) -> Array:
+    """Standard deviations to divide by: infinite where only rounding error varies."""
+    return np.where(deviation > 1e-9 * (1 + np.abs(mean)), deviation, np.inf)
+
+
+def second_moment(rows: Array) -> Array:
+    return np.asarray(rows.T @ rows / len(rows))
+
+
+def covariance_of(rows: Array) -> Array:
+    return second_moment(rows - rows.mean(axis=0))
+
+
+def conditioned(noise: Array, bins: float) -> Array:
+    """A positive definite version of a noise covariance that was estimated from ``bins`` samples.
+
+    The floor takes care of silent, constant and duplicated channels. Correlations are shrunk only
+    where there are too few samples to estimate them.
+    """
+    variances = noise.diagonal()
+    result = noise * min(1.0, bins / (BINS_PER_CHANNEL * len(noise)))
+    np.fill_diagonal(result, variances + max(NOISE_FLOOR * variances.mean(), 1e-12))
+    return np.asarray(result)
+
+
+def inverse(covariance: Array) -> Array:
+    """The inverse of a positive definite matrix, exactly symmetric."""
+    factor = linalg.cholesky(covariance, lower=True)
+    lower = linalg.lapack.dpotri(factor, lower=True)[0]
+    return np.ascontiguousarray(lower + np.tril(lower, -1).T)

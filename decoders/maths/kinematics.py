@@ -1,0 +1,54 @@
+"""Kinematic states, (x, y, vx, vy, ax, ay, ...) in cm and seconds, and how they move."""
+
+import numpy as np
+
+from bmitask import InputError, Recording
+from bmitask.arrays import Array, Mask
+
+from .gaussian import covariance_of
+
+POSITION = slice(0, 2)
+VELOCITY = slice(2, 4)
+
+# Li et al. 2016, equations 14 and 19, which are for bins of 50 ms.
+LI_BIN_WIDTH = 0.05
+VELOCITY_RETENTION = 0.85
+ACCELERATION_RETENTION = 0.75
+
+MANY_TRIALS = 20
+FEWEST_BINS = 10
+
+
+def derivatives(recording: Recording, order: int) -> Array:
+    """Position and its first ``order`` backward differences: bins × 2(order + 1).
+
+    A row is meaningful only where ``recording.age >= order``.
+    """
+    columns = [recording.position]
+    for _ in range(order):
+        columns.append(recording.differentiate(columns[-1]))
+    return np.hstack(columns)
+
+
+def bins_with_past(recording: Recording, past: int, future: int = 0) -> Array:
+    """The indices of the bins with that many bins of their own segment before and after them."""
+    bins = np.flatnonzero(recording.age >= past + future) - future
+    if len(bins) < FEWEST_BINS:
+        raise InputError(
+            f"This decoder learns from unbroken runs of {past + future + 1} bins, and the recording "
+            f"has only {len(bins)} of them. Give it more data, or lower its lag, order or taps."
+        )
+    return bins
+
+
+def first_state(states: Array, starts: Mask) -> tuple[Array, Array]:
+    """The mean and covariance to start from: of trials' first bins if there are many, or of all."""
+    rows = states[starts] if starts.sum() >= MANY_TRIALS else states
+    return rows.mean(axis=0), covariance_of(rows)
+
+
+def physical_transition(order: int, bin_width: float) -> Array:
+    """Laws of motion with friction (Li et al. 2016, equations 13, 14 and 17–19), for any bin."""
+    retention = np.array([1, VELOCITY_RETENTION, *[ACCELERATION_RETENTION] * order])[: order + 1]
+    one_axis = np.diag(retention ** (bin_width / LI_BIN_WIDTH)) + bin_width * np.eye(order + 1, k=1)
+    return np.kron(one_axis, np.eye(2))

@@ -1,0 +1,104 @@
+"""Delaying each unit's counts, and choosing the delays (Wu et al. 2006, section 2.3)."""
+
+import numpy as np
+
+from bmitask.arrays import Array
+
+from .gaussian import LinearFit, conditioned, fit_linear, inverse
+from .linear_filter import steady_covariance
+
+GREEDY_PASSES = 5
+
+
+class DelayLine:
+    """Delays each unit by its own number of bins. ``filler`` stands in before the first bin."""
+
+    def __init__(self, lags: Array, filler: Array) -> None:
+        self._lags, self._filler = lags, filler
+        self._depth = int(lags.max()) + 1
+        rows = (np.arange(self._depth)[:, None] - lags) % self._depth
+        self._picks = rows * len(lags) + np.arange(len(lags))
+        self.start()
+
+    def start(self) -> None:
+        self._ring = np.tile(self._filler, (self._depth, 1))
+        self._row = 0
+
+    def step(self, values: Array) -> Array:
+        if self._depth == 1:
+            return values
+        self._row = (self._row + 1) % self._depth
+        self._ring[self._row] = values
+        return self._ring.take(self._picks[self._row])
+
+    def run(self, values: Array) -> Array:
+        """Delay a whole segment, bins × units."""
+        if self._depth == 1:
+            return values
+        padded = np.vstack([np.tile(self._filler, (self._depth, 1)), values])
+        return lagged(padded, np.arange(len(values)) + self._depth, self._lags)
+
+
+def lagged(values: Array, bins: Array, lags: Array) -> Array:
+    """For each of ``bins``, each unit's value from its lag earlier."""
+    if lags.min() == lags.max():
+        return np.asarray(values[bins - lags[0]])
+    return np.take_along_axis(values, bins[:, None] - lags, axis=0)
+
+
+class LagSearch:
+    """Finds the lags with the least position variance in the filter's steady state."""
+
+    def __init__(
+        self, states: Array, values: Array, bins: Array, longest: int, motion: LinearFit, full: bool
+    ) -> None:
+        self._motion, self._units = motion, values.shape[1]
+        # One fit of every unit at every lag holds the model of any choice of lags.
+        every = np.hstack([values[bins - lag] for lag in range(longest + 1)])
+        self._tuning, _, noise = fit_linear(states[bins], every)
+        self._noise = conditioned(noise, len(bins) * (longest + 1))
+        if not full:
+            self._noise = np.diag(self._noise.diagonal())
+        self._columns = np.arange(every.shape[1]).reshape(-1, self._units)
+
+    def uniform(self) -> Array:
+        informations = [
+            self._tuning[columns].T @ self._precision(columns) @ self._tuning[columns]
+            for columns in self._columns
+        ]
+        return np.full(self._units, self._best(np.array(informations)))
+
+    def per_unit(self, seed: int) -> Array:
+        """The randomised greedy search of Wu's Table 1."""
+        random = np.random.default_rng(seed)
+        lags = random.integers(len(self._columns), size=self._units)
+        chosen = self._columns[lags, np.arange(self._units)]
+        for _ in range(GREEDY_PASSES):
+            before, precision = chosen.copy(), self._precision(chosen)
+            for unit in random.permutation(self._units):
+                self._improve(unit, chosen, precision)
+            if (chosen == before).all():
+                break
+        return np.asarray(chosen // self._units)
+
+    def _improve(self, unit: int, chosen: Array, precision: Array) -> None:
+        """Take one unit out and put it back at its best lag, both by rank-one updates in place."""
+        precision -= np.outer(precision[unit], precision[unit] / precision[unit, unit])
+        precision[unit] = precision[:, unit] = 0
+        options, tuning = self._columns[:, unit], self._tuning[chosen]
+        shared = self._noise[np.ix_(options, chosen)]
+        explained = shared @ precision
+        own_noise = self._noise[options, options] - (explained * shared).sum(axis=1)
+        own_tuning = self._tuning[options] - explained @ tuning
+        added = own_tuning[:, :, None] * own_tuning[:, None] / own_noise[:, None, None]
+        best = self._best(tuning.T @ precision @ tuning + added)
+        chosen[unit] = options[best]
+        explained[best, unit] = -1
+        precision += np.outer(explained[best], explained[best] / own_noise[best])
+
+    def _precision(self, columns: Array) -> Array:
+        return inverse(self._noise[np.ix_(columns, columns)])
+
+    def _best(self, informations: Array) -> int:
+        covariances = steady_covariance(self._motion.slopes, self._motion.noise, informations)
+        return int((covariances[:, 0, 0] + covariances[:, 1, 1]).argmin())

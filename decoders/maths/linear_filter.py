@@ -1,0 +1,99 @@
+"""The Kalman filter and smoother, with no matrix larger than the state.
+
+For x ← A x + drive + N(0, W) and z = H x + N(0, Q), a bin enters only as its *evidence*
+HᵀQ⁻¹z, and the units only through the *information* J = HᵀQ⁻¹H:
+
+    P⁻ = A P Aᵀ + W        P = (I + P⁻J)⁻¹ P⁻        x = (I − P J) x⁻ + P · evidence
+
+This equals the usual form (Wu et al. 2006, appendix), and it allows W and P to be singular.
+"""
+
+import numpy as np
+from scipy.linalg.lapack import dgesv
+
+from bmitask.arrays import Array
+
+SETTLED = 1e-13
+"""The relative change of the variances below which the gain has stopped changing."""
+
+
+class LinearFilter:
+    """``mean`` and ``covariance`` describe the state just before the first bin."""
+
+    def __init__(
+        self, transition: Array, noise: Array, information: Array, mean: Array, covariance: Array
+    ) -> None:
+        self.transition, self.noise, self.information = transition, noise, information
+        self._identity = np.eye(len(mean))
+        self._initial = mean, covariance
+        self.start()
+
+    def start(self) -> None:
+        self.mean, self.covariance = self._initial
+        self._settled = False
+
+    def hold_steady(self) -> None:
+        """Use the steady-state gain from the first bin on."""
+        steady = steady_covariance(self.transition, self.noise, self.information)
+        self._initial = self._initial[0], steady
+        self.start()
+
+    def inform(self, information: Array) -> None:
+        """Go on with a changed observation model."""
+        self.information, self._settled = information, False
+
+    def step(self, evidence: Array, drive: Array) -> Array:
+        # The covariance doesn't depend on the data, so once it settles it costs nothing.
+        if not self._settled:
+            self._advance_covariance()
+        predicted = self.transition.dot(self.mean) + drive
+        self.mean = self._kept.dot(predicted) + self.covariance.dot(evidence)
+        return self.mean
+
+    def run(self, evidence: Array, drive: Array, *, smooth: bool = False) -> Array:
+        """The state in each bin, given the bins up to it or, with ``smooth``, all of them."""
+        means = np.empty_like(evidence)
+        gains = []
+        for index, pair in enumerate(
+            zip(evidence, np.broadcast_to(drive, means.shape), strict=True)
+        ):
+            means[index] = self.step(*pair)
+            gains.append((self._kept, self.covariance))
+        return self._smoothed(means, evidence, gains) if smooth else means
+
+    def _advance_covariance(self) -> None:
+        before = self.covariance.diagonal()
+        predicted = self.transition.dot(self.covariance).dot(self.transition.T) + self.noise
+        self._kept = dgesv(self._identity + predicted.dot(self.information), self._identity)[2]
+        covariance = self._kept.dot(predicted)
+        self.covariance = (covariance + covariance.T) * 0.5
+        self._settled = bool((abs(covariance.diagonal() - before) <= SETTLED * before).all())
+
+    def _smoothed(self, means: Array, evidence: Array, gains: list[tuple[Array, Array]]) -> Array:
+        """Rauch–Tung–Striebel estimates, by the Bryson–Frazier recursion that inverts nothing."""
+        surprises = evidence - means @ self.information
+        pull = np.zeros(len(self.mean))
+        for index in reversed(range(len(means))):
+            kept, covariance = gains[index]
+            means[index] += covariance.dot(pull)
+            pull = (surprises[index] + pull.dot(kept)).dot(self.transition)
+        return means
+
+
+def steady_covariance(transition: Array, noise: Array, information: Array) -> Array:
+    """The limit of P, for one information matrix or a stack of them.
+
+    Each round of this doubling algorithm (Anderson 1978) doubles the number of bins filtered.
+    """
+    identity = np.eye(len(transition))
+    carried, gathered, predicted = transition, information, noise
+    for _ in range(16):
+        kept = np.linalg.inv(identity + predicted @ gathered)
+        growth = carried @ kept @ predicted @ carried.mT
+        gathered = gathered + carried.mT @ gathered @ kept @ carried
+        carried = carried @ kept @ carried
+        predicted = predicted + growth
+        if (np.linalg.diagonal(growth) <= SETTLED * np.linalg.diagonal(predicted)).all():
+            break
+    covariance = np.linalg.solve(identity + predicted @ information, predicted)
+    return np.asarray((covariance + covariance.mT) / 2)

@@ -1,0 +1,37 @@
+"""The Bayesian information criterion for the kinematic order (Wu et al. 2006, section 3.4)."""
+
+import math
+
+import numpy as np
+
+from bmitask.arrays import Array
+
+from .gaussian import conditioned, fit_linear
+from .kinematics import POSITION
+
+HIGHEST_ORDER = 5
+
+
+def information_criteria(states: Array, bins: Array, observed: Array, *, full: bool) -> Array:
+    """Wu's α + β, in nats, for each order that ``states`` holds. The least is the best.
+
+    Derivatives are exact functions of past positions and so have no density of their own. The
+    kinematics' likelihood is therefore that of each new position, which keeps orders comparable.
+    """
+    criteria = []
+    for size in range(2, states.shape[1] + 1, 2):
+        motion = fit_linear(states[bins - 1, :size], states[bins, POSITION]).noise
+        firing = fit_linear(states[bins, :size], observed).noise
+        if not full:
+            firing = np.diag(firing.diagonal())
+        units = len(firing)
+        count = (units + 2) * (size + 1) + 3 + (units * (units + 1) / 2 if full else units)
+        alpha = _surprise(motion, len(bins)) + _surprise(firing, len(bins))
+        criteria.append(alpha + count / 2 * math.log(len(bins)))
+    return np.array(criteria)
+
+
+def _surprise(noise: Array, bins: int) -> float:
+    """Minus the log likelihood of the residuals from which ``noise`` was estimated."""
+    volume = np.linalg.slogdet(conditioned(noise, bins))[1]
+    return float(bins / 2 * (volume + len(noise) * math.log(2 * math.pi * math.e)))
