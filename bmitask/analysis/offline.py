@@ -4,17 +4,17 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from ..decoding.base import Decoder, Estimate
 from ..errors import InputError
+from ..readers.binning import WIDTH_TOLERANCE
 from ..recording import Recording
 from .accuracy import Accuracy, accuracy
 
 TRAINING_SHARE = 0.8
-BIN_WIDTH_TOLERANCE = 0.01
-"""Relative. Widths that were measured from two clocks never agree exactly."""
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,12 @@ class Evaluation:
 
 def evaluate(decoder: Decoder, train: Recording, test: Recording) -> Evaluation:
     """Fit a fresh decoder of the same kind and settings on ``train``, and score it on ``test``."""
-    fresh = type(decoder)(**decoder.settings.model_dump(exclude_unset=True))
-    return assess(fresh.fit(train), test)
+    return assess(unfitted(decoder).fit(train), test)
+
+
+def unfitted(decoder: Decoder, **changes: Any) -> Decoder:
+    """A new decoder of the same kind, with the same settings but for ``changes``."""
+    return type(decoder)(**(decoder.settings.model_dump(exclude_unset=True) | changes))
 
 
 def assess(decoder: Decoder, test: Recording) -> Evaluation:
@@ -52,7 +56,7 @@ def assess(decoder: Decoder, test: Recording) -> Evaluation:
 
 def require_match(fitted: Decoder | Recording, test: Recording, subject: str) -> None:
     """Refuse test data with other bins or channels. ``subject`` begins the message."""
-    if not math.isclose(fitted.bin_width, test.bin_width, rel_tol=BIN_WIDTH_TOLERANCE):
+    if not math.isclose(fitted.bin_width, test.bin_width, rel_tol=WIDTH_TOLERANCE):
         raise InputError(
             f"{subject} bins of {fitted.bin_width:g} s, but the test data has bins of "
             f"{test.bin_width:g} s. Use one bin width for both."

@@ -1,0 +1,104 @@
+"""Offline accuracy against one choice at a time (Wu et al. 2006, sections 3.3–3.7 and A.4)."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..decoding.base import Decoder
+from ..errors import InputError, unknown
+from ..readers.binning import merge_factor, merged_bins, sum_groups
+from ..recording import Recording
+from .accuracy import Accuracy
+from .offline import evaluate, mean_accuracy, unfitted
+
+DATA_KEYS = {
+    "bin_width": "Bin width (s)",
+    "units": "Number of units",
+    "training": "Training data (s)",
+}
+"""What can be varied besides the decoder's own settings, with a label for each."""
+
+Case = tuple[Decoder, Recording, Recording]
+
+
+class Point(NamedTuple):
+    """The accuracy at one value. For ``units``, it is the mean over the random subsets."""
+
+    value: Any
+    position: Accuracy
+    velocity: Accuracy
+
+
+def sweep(
+    decoder: Decoder,
+    train: Recording,
+    test: Recording,
+    key: str,
+    values: Sequence[Any],
+    *,
+    repeats: int = 20,
+    seed: int = 0,
+) -> list[Point]:
+    """Fit and test afresh at each value of ``key``.
+
+    ``key`` is one of `DATA_KEYS`, or a setting of the decoder, such as ``lag`` or ``order``.
+    ``repeats`` is the number of random subsets of each size, for ``units``; Wu drew 100.
+    """
+    settings = decoder.Settings.model_fields
+    if key not in DATA_KEYS and key.removeprefix("decoder.") not in settings:
+        known = [*DATA_KEYS, *(f"decoder.{name}" for name in settings)]
+        raise unknown(f"thing to vary for {decoder.name}:", key, known)
+    points = []
+    for value in values:
+        cases = _cases((decoder, train, test), key, value, repeats, np.random.default_rng(seed))
+        scores = [(run.position, run.velocity) for run in (evaluate(*case) for case in cases)]
+        points.append(Point(value, *map(mean_accuracy, zip(*scores, strict=True))))
+    return points
+
+
+def widen_bins(recording: Recording, factor: int, lag: int = 0) -> Recording:
+    """Merge each ``factor`` bins, with the kinematics of ``lag`` narrow bins after their end."""
+    if lag:
+        late = np.flatnonzero(recording.age >= lag)
+        recording = recording[late].replace(spikes=recording.spikes[late - lag])
+    firsts = merged_bins(recording.starts, factor)
+    return recording[firsts + factor - 1].replace(
+        spikes=sum_groups(recording.spikes, firsts, factor),
+        bin_width=recording.bin_width * factor,
+        starts=recording.starts[firsts],
+    )
+
+
+def _cases(
+    case: Case, key: str, value: Any, repeats: int, random: np.random.Generator
+) -> Iterator[Case]:
+    decoder, train, test = case
+    if key not in DATA_KEYS:
+        yield unfitted(decoder, **{key.removeprefix("decoder."): value}), train, test
+    elif isinstance(value, bool) or not isinstance(value, int | float) or not value > 0:
+        raise InputError(f"{key} can't be {value!r}: it should be a number above 0.")
+    elif key == "bin_width":
+        yield _with_wider_bins(case, merge_factor(train.bin_width, value))
+    elif key == "training":
+        if not train.bin_width <= value <= train.duration + train.bin_width / 2:
+            raise InputError(
+                f"training can't be {value:g} s: there are {train.duration:g} s to train on."
+            )
+        yield decoder, train[: round(value / train.bin_width)], test
+    elif value not in range(train.units + 1):
+        raise InputError(f"units can't be {value}: give a whole number up to {train.units}.")
+    else:
+        for _ in range(1 if value == train.units else repeats):
+            units = np.sort(random.choice(train.units, int(value), replace=False))
+            yield decoder, train.with_units(units), test.with_units(units)
+
+
+def _with_wider_bins(case: Case, factor: int) -> Case:
+    decoder, train, test = case
+    lag = getattr(decoder.settings, "lag", 0)
+    lag = round(lag / train.bin_width) if isinstance(lag, int | float) else 0
+    if lag % factor == 0:
+        return decoder, widen_bins(train, factor), widen_bins(test, factor)
+    # Wu keeps a 140 ms lag at every width, so it has to be applied before the bins are merged.
+    return unfitted(decoder, lag=0), widen_bins(train, factor, lag), widen_bins(test, factor, lag)
