@@ -52,7 +52,7 @@ class CalibrationSettings(Section):
     duration: float = Field(300.0, ge=1, le=LONGEST_TIME)
     """How long to collect data for the fit, in seconds."""
     mode: Literal["auto", "hand", "watch"] = "auto"
-    """Whether the hand moves the cursor, or it moves by itself. `auto` uses a hand if there is one."""
+    """Whether the hand moves the cursor, or it moves by itself. `auto` prefers a hand."""
 
 
 class AdaptationSettings(Section):
