@@ -1,0 +1,189 @@
+"""The checks that every decoder must pass, for a lab to run on its own."""
+
+from collections.abc import Callable
+from copy import deepcopy
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..recording import Recording
+from ..registry import load_class
+from .base import Decoder, Estimate
+from .conformance_data import awkward_cases, square_trials
+from .stored import copy_decoder
+
+TOLERANCE = 1e-6
+"""In cm or cm/s: far above rounding, and far below anything that could be seen."""
+
+
+class ConformanceError(AssertionError):
+    """A decoder breaks the contract. The message lists each check that failed, with its fix."""
+
+
+def check_decoder(decoder: str | type[Decoder], /, **settings: Any) -> list[str]:
+    """Fit a decoder on made-up data, and check that it keeps the contract.
+
+    Args:
+        decoder: An installed name, ``module:Class``, or the class itself.
+        settings: As for `bmitask.create_decoder`.
+
+    Returns:
+        The names of the checks that it passed. Those about stepping need a causal decoder.
+
+    Raises:
+        ConformanceError: An `AssertionError` that lists every check that failed.
+    """
+    kind = load_class("decoder", decoder, Decoder) if isinstance(decoder, str) else decoder
+    if not (isinstance(kind, type) and issubclass(kind, Decoder)):
+        raise InputError("check_decoder takes a decoder's name, or a subclass of bmitask.Decoder.")
+    suite = _Suite(partial(kind, **settings))
+    failures = _failures({"fitting and decoding": suite.fit})
+    checks = {} if failures else suite.checks()
+    failures += _failures(checks)
+    if failures:
+        lines = [f"{kind.__name__} breaks the decoder contract:", *(line for line, _ in failures)]
+        raise ConformanceError("\n- ".join(lines)) from failures[0][1]
+    return ["fitting and decoding", *checks]
+
+
+def _failures(checks: dict[str, Callable[[], None]]) -> list[tuple[str, Exception]]:
+    found = []
+    for name, check in checks.items():
+        try:
+            check()
+        except Exception as error:
+            kind = "" if isinstance(error, ConformanceError) else f"{type(error).__name__}: "
+            found.append((f"{name}: {kind}{error}", error))
+    return found
+
+
+class _Suite:
+    def __init__(self, create: Callable[[], Decoder]) -> None:
+        self.create = create
+        self.decoder = create()
+        self.training = square_trials(10)
+        self.test = square_trials(1, seed=1)
+
+    def fit(self) -> None:
+        before = deepcopy(self.training)
+        self.decoder.fit(self.training)
+        self.expected = _decoded(self.decoder, self.test)
+        if not np.array_equal(before.spikes, self.training.spikes):
+            raise ConformanceError("learn() changed the recording's spikes. Work on a copy.")
+
+    def checks(self) -> dict[str, Callable[[], None]]:
+        checks: dict[str, Callable[[], None]] = {
+            "starting afresh": self.starts_afresh,
+            "saving and loading": self.survives_saving,
+            "fitting again": self.fits_alike,
+            "bursts and silence": self.survives_bursts,
+        }
+        if self.decoder.causal:
+            checks["stepping equals batch decoding"] = self.steps_like_batch
+            checks["causality"] = self.ignores_later_bins
+            checks["closed loop"] = self.runs_in_closed_loop
+        for name, parts in awkward_cases(self.training, self.test).items():
+            checks[name] = partial(self.copes_with, *parts)
+        return checks
+
+    def starts_afresh(self) -> None:
+        _decoded(self.decoder, square_trials(1, seed=2))
+        _require_same(
+            _decoded(self.decoder, self.test),
+            self.expected,
+            "start() must forget every past bin, and decoding must not be random.",
+        )
+
+    def survives_saving(self) -> None:
+        _require_same(
+            _decoded(copy_decoder(self.decoder), self.test),
+            self.expected,
+            "learn() must return everything that it learned, and prepare() derive the rest.",
+        )
+
+    def fits_alike(self) -> None:
+        _require_same(
+            _decoded(self.decoder.fit(self.training), self.test),
+            self.expected,
+            "learn() must seed its random numbers, and keep nothing from an earlier fit.",
+        )
+
+    def survives_bursts(self) -> None:
+        spikes = self.test.spikes.copy()
+        spikes[5:8], spikes[12:30], spikes[35:38, 0] = 500, 0, 5000
+        _decoded(self.decoder, self.test.replace(spikes=spikes))
+
+    def steps_like_batch(self) -> None:
+        _require_same(
+            _stepped(self.decoder, self.test),
+            self.expected,
+            "run() must give what update() gives bin by bin.",
+        )
+
+    def ignores_later_bins(self) -> None:
+        assert self.test.target is not None
+        for cut in (1, len(self.test) // 3, len(self.test) - 1):
+            spikes, target = self.test.spikes.copy(), self.test.target.copy()
+            spikes[cut:], target[cut:] = spikes[cut:, ::-1] + 1, -target[cut:]
+            changed = _decoded(self.decoder, self.test.replace(spikes=spikes, target=target))
+            _require_same(
+                changed[:cut],
+                self.expected[:cut],
+                "An estimate depends on later bins. Use past bins only, or make `causal` false.",
+            )
+
+    def runs_in_closed_loop(self) -> None:
+        _stepped(copy_decoder(self.decoder, closed_loop=True), self.test, self.test.position)
+
+    def copes_with(self, training: Recording, test: Recording) -> None:
+        try:
+            decoder = self.create().fit(training)
+        except InputError:
+            return  # A clear refusal keeps the contract.
+        _decoded(decoder, test)
+
+
+def _decoded(decoder: Decoder, test: Recording) -> Array:
+    return _columns(decoder.decode(test.spikes, target=test.target), (len(test), 2))
+
+
+def _stepped(decoder: Decoder, test: Recording, cursor: Array | None = None) -> Array:
+    assert test.target is not None
+    decoder.reset()
+    rows = []
+    for index, counts in enumerate(test.spikes.astype(float)):
+        where = None if cursor is None else cursor[index]
+        rows.append(_columns(decoder.step(counts, cursor=where, target=test.target[index]), (2,)))
+        if not np.array_equal(counts, test.spikes[index]):
+            raise ConformanceError("update() changed the counts that it was given. Work on a copy.")
+    return np.stack(rows)
+
+
+def _columns(estimate: Estimate, shape: tuple[int, ...]) -> Array:
+    """The estimate's arrays side by side, once they have proved finite and of the right shape."""
+    parts = {"position": estimate.position, "velocity": estimate.velocity}
+    if estimate.goal is not None:
+        parts["goal"] = estimate.goal
+    for name, values in parts.items():
+        if values.shape != shape:
+            raise ConformanceError(f"The {name} has shape {values.shape}, and must have {shape}.")
+        if not np.isfinite(values).all():
+            raise ConformanceError(
+                f"The {name} isn't finite. Guard against this input, or refuse such training "
+                "data with bmitask.InputError."
+            )
+    return np.concatenate(list(parts.values()), axis=-1)
+
+
+def _require_same(found: Array, expected: Array, fix: str) -> None:
+    if found.shape != expected.shape:
+        raise ConformanceError(f"Only one of the two estimates has a goal. {fix}")
+    difference = np.abs(found - expected).max(axis=1)
+    if difference.max() > TOLERANCE:
+        raise ConformanceError(
+            f"The estimates differ by up to {difference.max():.3g}, first in bin "
+            f"{np.argmax(difference > TOLERANCE)}. {fix}"
+        )

@@ -1,0 +1,69 @@
+"""Ridge regression whose penalty is validated on contiguous blocks, in one pass over the data.
+
+Only sums of products are kept, so memory doesn't grow with the length of a recording.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bmitask.arrays import Array
+
+from .gaussian import LinearFit, spread
+
+FOLDS = 5
+CHUNK = 2048
+PENALTIES = np.logspace(-7, 1, 25)
+"""Per sample, on inputs scaled to unit variance."""
+
+
+def fit_ridge(rows: Callable[[Array], Array], bins: Array, inputs: int) -> LinearFit:
+    """``rows(some_bins)`` gives a row for each bin: ``inputs`` inputs, and then the outputs."""
+    origin = rows(bins[:1])[0]
+    blocks = [_products(rows, block, origin) for block in np.array_split(bins, FOLDS)]
+    total = np.sum(blocks, axis=0)
+    mean = total[-1, :-1] / len(bins)
+    covariance = _about(total, mean) / len(bins)
+    scale = spread(np.sqrt(covariance.diagonal().clip(0)), origin + mean)
+    scaling = np.outer(scale, scale)
+
+    errors = np.zeros(len(PENALTIES))
+    for block in blocks:
+        rest = total - block
+        rest_mean = rest[-1, :-1] / rest[-1, -1]
+        training = _about(rest, rest_mean) / rest[-1, -1] / scaling
+        errors += _validation_errors(training, _about(block, rest_mean) / scaling, inputs)
+
+    gram = (covariance / scaling)[:inputs, :inputs] + PENALTIES[errors.argmin()] * np.eye(inputs)
+    by_input = scale[:inputs, None]
+    slopes = (np.linalg.solve(gram, covariance[:inputs, inputs:] / by_input) / by_input).T
+    to_residual = np.hstack([-slopes, np.eye(len(slopes))])
+    noise = to_residual @ covariance @ to_residual.T
+    return LinearFit(slopes, to_residual @ (origin + mean), (noise + noise.T) / 2)
+
+
+def _products(rows: Callable[[Array], Array], bins: Array, origin: Array) -> Array:
+    """The sum of (row, 1)(row, 1)ᵀ. Measuring from ``origin`` keeps rounding error small."""
+    products = np.zeros((len(origin) + 1, len(origin) + 1))
+    for first in range(0, len(bins), CHUNK):
+        some = bins[first : first + CHUNK]
+        chunk = np.ones((len(some), len(origin) + 1))
+        np.subtract(rows(some), origin, out=chunk[:, :-1])
+        products += chunk.T @ chunk
+    return products
+
+
+def _about(products: Array, centre: Array) -> Array:
+    """The sum of (row − centre)(row − centre)ᵀ."""
+    half = np.outer(products[-1, :-1] - products[-1, -1] * centre / 2, centre)
+    return np.asarray(products[:-1, :-1] - half - half.T)
+
+
+def _validation_errors(training: Array, held_out: Array, inputs: int) -> Array:
+    """Each penalty's squared error on the held-out block, less a constant."""
+    variances, axes = np.linalg.eigh(training[:inputs, :inputs])
+    cross = axes.T @ training[:inputs, inputs:]
+    shrinkage = 1 / (variances + PENALTIES[:, None])
+    linear = (cross * (axes.T @ held_out[:inputs, inputs:])).sum(axis=1)
+    quadratic = (axes.T @ held_out[:inputs, :inputs] @ axes) * (cross @ cross.T)
+    return np.asarray(((shrinkage @ quadratic) * shrinkage).sum(axis=1) - 2 * shrinkage @ linear)

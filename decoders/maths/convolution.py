@@ -1,0 +1,110 @@
+"""Ridge regression on a history of inputs, without ever building the matrix of lagged inputs.
+
+That matrix has bins × units × taps entries, and its normal equations (units × taps)². Conjugate
+gradients need only to filter and to correlate, so time and memory grow linearly with each size.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from bmitask.arrays import Array, Mask
+
+from .validation import held_out
+
+RIDGES = 10.0 ** np.arange(1.5, -4.1, -0.5)
+"""The penalties to try, against the mean squared error, for inputs of unit variance."""
+
+
+class LinearFilter(NamedTuple):
+    weights: Array
+    """Outputs × taps × inputs, with the newest bin first."""
+    offset: Array
+
+    def apply(self, inputs: Array, age: Array) -> Array:
+        """Bins × outputs. ``age`` is `bmitask.Recording.age`: no tap reaches across a join."""
+        return np.asarray(_convolve(self.weights, inputs, age).T + self.offset)
+
+
+def fit_filter(
+    inputs: Array, outputs: Array, age: Array, taps: int, ridge: float | None
+) -> LinearFilter:
+    """Minimise the mean squared error plus ``ridge`` × the squared weights.
+
+    With no ``ridge``, each output gets the one that does best on held-out blocks.
+    """
+    guess = np.zeros((outputs.shape[1], taps, inputs.shape[1]))
+    if ridge is None:
+        ridges, guess = _choose_ridges(inputs, outputs, age, guess)
+    else:
+        ridges = np.full(len(guess), ridge)
+    tolerance = 1e-3 if ridge is None else 1e-8
+    return _solve(inputs, outputs, age, np.ones(len(inputs), bool), ridges, guess, tolerance)
+
+
+def _choose_ridges(inputs: Array, outputs: Array, age: Array, guess: Array) -> tuple[Array, Array]:
+    """Each output's best ridge, and its weights on the bins that weren't held out."""
+    held = held_out(len(inputs))
+    ridges, least, best = np.zeros(len(guess)), np.full(len(guess), np.inf), guess.copy()
+    for ridge in RIDGES:
+        fitted = _solve(inputs, outputs, age, ~held, np.full(len(guess), ridge), guess, 3e-3)
+        error = ((fitted.apply(inputs, age) - outputs)[held] ** 2).mean(axis=0)
+        better = error < least
+        if not better.any():
+            break
+        guess = fitted.weights
+        ridges[better], least[better], best[better] = ridge, error[better], guess[better]
+    return ridges, best
+
+
+def _solve(
+    inputs: Array,
+    outputs: Array,
+    age: Array,
+    used: Mask,
+    ridges: Array,
+    guess: Array,
+    tolerance: float,
+) -> LinearFilter:
+    share = used / used.sum()
+
+    def gradient(signals: Array) -> Array:
+        # Taking out the mean fits the offset, with no penalty on it.
+        centred = (signals - (signals @ share)[:, None]) * share
+        return _correlate(centred, inputs, age, guess.shape[1])
+
+    def normal_equations(flat: Array) -> Array:
+        weights = flat.reshape(guess.shape)
+        product = gradient(_convolve(weights, inputs, age)) + ridges[:, None, None] * weights
+        return np.asarray(product.ravel())
+
+    operator = LinearOperator((guess.size, guess.size), normal_equations, dtype=float)
+    solution, _ = cg(
+        operator,
+        gradient(outputs.T).ravel(),
+        guess.ravel(),
+        rtol=tolerance,
+        atol=1e-12,
+        maxiter=2000,
+    )
+    weights = solution.reshape(guess.shape)
+    return LinearFilter(weights, (outputs.T - _convolve(weights, inputs, age)) @ share)
+
+
+def _convolve(weights: Array, inputs: Array, age: Array) -> Array:
+    """Outputs × bins."""
+    outputs, taps, width = weights.shape
+    parts = (weights.reshape(-1, width) @ inputs.T).reshape(outputs, taps, -1)
+    total = parts[:, 0].copy()
+    for tap in range(1, min(taps, len(inputs))):
+        total[:, tap:] += parts[:, tap, :-tap] * (age[tap:] >= tap)
+    return np.asarray(total)
+
+
+def _correlate(signals: Array, inputs: Array, age: Array, taps: int) -> Array:
+    """The transpose of `_convolve`: outputs × taps × inputs."""
+    shifted = np.zeros((len(signals), taps, len(inputs)))
+    for tap in range(min(taps, len(inputs))):
+        np.multiply(signals[:, tap:], age[tap:] >= tap, out=shifted[:, tap, : len(inputs) - tap])
+    return np.asarray(shifted.reshape(-1, len(inputs)) @ inputs).reshape(len(signals), taps, -1)

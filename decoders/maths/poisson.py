@@ -1,0 +1,90 @@
+"""Log-linear tuning and the point-process filter (Srinivasan et al. 2006, equations 3.5–3.10)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dgesv
+
+from bmitask.arrays import Array
+
+from .gaussian import spread
+
+_SLOPE_PRIOR = 4.0
+"""The precision of a weak prior on standardised slopes, without which a rare unit has no optimum."""
+_LARGEST_LOG_COUNT = 12.0
+"""No unit fires this much in a bin, and the cap keeps a wild prediction from overflowing."""
+
+
+class Tuning(NamedTuple):
+    """A bin's expected counts are exp(baseline + slopes · state), which is λδ in the paper."""
+
+    slopes: Array
+    """Units × state."""
+    baseline: Array
+
+
+class Motion(NamedTuple):
+    """state ← transition · state + drive + N(0, noise)."""
+
+    transition: Array
+    drive: Array
+    noise: Array
+
+
+def fit_tuning(states: Array, counts: Array) -> Tuning:
+    """Poisson regression of every unit at once, by Newton's method."""
+    mean = states.mean(axis=0)
+    scale = spread(states.std(axis=0), mean)
+    design = np.column_stack([(states - mean) / scale, np.ones(len(states))])
+    size = design.shape[1]
+    products = (design[:, :, None] * design[:, None]).reshape(len(design), -1)
+    prior = np.diag([_SLOPE_PRIOR] * (size - 1) + [0])
+    observed = counts.T @ design
+    observed[:, -1] = np.maximum(observed[:, -1], 1e-3)  # A silent unit's log rate must be finite.
+    weights = np.zeros_like(observed)
+    weights[:, -1] = np.log(observed[:, -1] / len(design))
+    for _ in range(100):
+        expected = weights @ design.T
+        np.exp(expected, out=expected)
+        curvature = (expected @ products).reshape(-1, size, size) + prior
+        gradient = observed - expected @ design - weights @ prior
+        step = np.linalg.solve(curvature, gradient[:, :, None])[:, :, 0]
+        # A full step can overshoot far up the exponential, so no log rate may change by over 2.
+        change = np.abs(step) @ np.abs(design).max(axis=0)
+        weights += step / np.maximum(1, change / 2)[:, None]
+        if change.max() < 1e-5:
+            break
+    slopes = weights[:, :-1] / scale
+    return Tuning(slopes, weights[:, -1] - slopes @ mean)
+
+
+class PointProcessFilter:
+    """A Gaussian belief about a state whose first entries are those that the units are tuned to."""
+
+    def __init__(self, tuning: Tuning, mean: Array, covariance: Array) -> None:
+        self.mean, self.covariance = mean.copy(), covariance.copy()
+        self._baseline = tuning.baseline
+        self._slopes = np.zeros((len(mean), len(tuning.baseline)))
+        self._slopes[: tuning.slopes.shape[1]] = tuning.slopes.T
+        self._identity = np.eye(len(mean))
+
+    def predict(self, motion: Motion) -> None:
+        """Equations 3.7 and 3.8."""
+        transition, drive, noise = motion
+        self.mean = transition.dot(self.mean) + drive
+        self.covariance = transition.dot(self.covariance).dot(transition.T) + noise
+
+    def observe(self, counts: Array) -> None:
+        """Equations 3.9 and 3.10, in a form that needs no inverse of the covariance."""
+        log_expected = self.mean.dot(self._slopes) + self._baseline
+        expected = np.exp(np.minimum(log_expected, _LARGEST_LOG_COUNT))
+        information = (self._slopes * expected).dot(self._slopes.T)
+        covariance = dgesv(self._identity + self.covariance.dot(information), self.covariance)[2]
+        self.covariance = (covariance + covariance.T) * 0.5
+        self.mean = self.mean + self.covariance.dot(self._slopes.dot(counts - expected))
+
+    def replace(self, part: slice, mean: Array, covariance: Array) -> None:
+        """Believe something new, and independent of the rest, about a part of the state."""
+        self.mean[part] = mean
+        self.covariance[part] = self.covariance[:, part] = 0
+        self.covariance[part, part] = covariance

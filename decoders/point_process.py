@@ -1,0 +1,128 @@
+"""The point-process filter of Srinivasan, Eden, Willsky and Brown (2006), for free movement.
+
+state ← transition · state + drive + noise               (equation 2.1)
+counts ~ Poisson(exp(baseline + slopes · state))         (equations 3.5 and 3.6)
+"""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from bmitask import Cue, Decoder, DecoderSettings, Estimate, Parameters, Recording
+from bmitask.arrays import Array
+
+from .maths.gaussian import fit_linear, second_moment
+from .maths.kinematics import (
+    POSITION,
+    VELOCITY,
+    bins_with_past,
+    derivatives,
+    first_state,
+    physical_transition,
+)
+from .maths.lags import DelayLine
+from .maths.poisson import Motion, PointProcessFilter, Tuning, fit_tuning
+from .maths.reaching import free_motion
+
+LONGEST_LAG = 0.28
+"""The longest lag that the search tries, in seconds."""
+
+VARIANCE_FLOOR = 1e-6 * np.eye(4)
+"""In cm² and (cm/s)². Velocity is a difference of positions, so a fitted noise is singular."""
+
+
+class PointProcessSettings(DecoderSettings):
+    lag: Annotated[float, Field(ge=0, le=2)] | Literal["uniform"] = "uniform"
+    """How long spikes lead movement, in seconds. `uniform` finds one lag for all units."""
+    tuning: Literal["position-velocity", "velocity"] = "position-velocity"
+    """What the units are tuned to. With the paper's `velocity`, position can only be integrated."""
+    prior: Literal["fitted", "free"] = "fitted"
+    """The transition. In the paper's `free` one, velocity is a random walk."""
+
+
+class PointProcess(Decoder):
+    """A Bayesian filter for Poisson spikes with log-linear tuning.
+
+    In a closed loop, the position is the cursor's and the fitted transition gives way to the
+    physical one, since a fitted pull toward the centre would drag the cursor off its target.
+    """
+
+    Settings = PointProcessSettings
+    settings: PointProcessSettings
+    default_law = "velocity"
+
+    def learn(self, recording: Recording) -> Parameters:
+        states = derivatives(recording, 1)
+        tuned = states * ([0, 0, 1, 1] if self.settings.tuning == "velocity" else 1)
+        lag = self._lag(recording, tuned)
+        bins = bins_with_past(recording, max(lag, 1))
+        moves = bins_with_past(recording, 2)
+        before, after = states[moves - 1], states[moves]
+        if self.settings.prior == "free":
+            increments = (after - before)[:, VELOCITY]
+            motion = control = free_motion(self.bin_width, float(np.mean(increments**2)))
+        else:
+            motion = Motion(*fit_linear(before, after))
+            physical = physical_transition(1, self.bin_width)
+            control = Motion(physical, np.zeros(4), second_moment(after - before @ physical.T))
+        first_mean, first_covariance = first_state(states, recording.starts)
+        return {
+            **fit_tuning(tuned[bins], recording.spikes[bins - lag])._asdict(),
+            **motion._asdict(),
+            **{f"control_{name}": value for name, value in control._asdict().items()},
+            "lag": np.array(lag),
+            "mean_counts": recording.spikes.mean(axis=0),
+            "ceiling": recording.spikes.max(axis=0).astype(float),
+            "first_mean": first_mean,
+            "first_covariance": first_covariance + VARIANCE_FLOOR,
+        }
+
+    def prepare(self) -> None:
+        fitted, closed = self.parameters, self.settings.closed_loop
+        prefix = "control_" if closed else ""
+        transition, drive, noise = (fitted[prefix + name] for name in Motion._fields)
+        self.free = Motion(transition, drive, noise + VARIANCE_FLOOR)
+        self._tuning = Tuning(fitted["slopes"], fitted["baseline"])
+        # A cursor should move as soon as the spikes say so, not when the hand would have.
+        lags = np.full(self.units, 0 if closed else int(fitted["lag"]))
+        self._delay = DelayLine(lags, fitted["mean_counts"])
+
+    def start(self) -> None:
+        self._delay.start()
+        self.filter = PointProcessFilter(self._tuning, *self.first_belief())
+
+    def first_belief(self) -> tuple[Array, Array]:
+        """The state's mean and covariance before the first bin."""
+        return self.parameters["first_mean"], self.parameters["first_covariance"]
+
+    def next_motion(self, cue: Cue) -> Motion:
+        """The state equation that leads to the next bin."""
+        return self.free
+
+    def update(self, counts: Array, cue: Cue) -> Estimate:
+        motion = self.next_motion(cue)
+        if self.settings.closed_loop and cue.cursor is not None:
+            self.filter.replace(POSITION, cue.cursor, VARIANCE_FLOOR[POSITION, POSITION])
+        self.filter.predict(motion)
+        # One Newton step can't follow an artefact's counts, and would throw the state far away.
+        self.filter.observe(self._delay.step(np.minimum(counts, self.parameters["ceiling"])))
+        state = self.filter.mean.copy()
+        return Estimate(state[POSITION], state[VELOCITY])
+
+    def _lag(self, recording: Recording, states: Array) -> int:
+        """In bins. The search takes the lag at which the states explain most of the firing."""
+        if self.settings.lag != "uniform":
+            return round(self.settings.lag / self.bin_width)
+        longest = min(round(LONGEST_LAG / self.bin_width), int(np.median(recording.age)))
+        bins = bins_with_past(recording, max(longest, 1))
+        basis = np.linalg.svd(states[bins] - states[bins].mean(axis=0), full_matrices=False)
+        directions = basis.U[:, 1e-9 * basis.S[0] < basis.S]
+        noise = np.maximum(recording.spikes.var(axis=0), 1e-9)
+        explained = [
+            ((directions.T @ recording.spikes[bins - lag]) ** 2 / noise).sum()
+            for lag in range(longest + 1)
+        ]
+        lag = int(np.argmax(explained))
+        self.notes.append(f"The search chose a lag of {lag * self.bin_width:g} s.")
+        return lag

@@ -1,0 +1,151 @@
+"""What the decoders that map spikes straight to movement have in common."""
+
+from abc import abstractmethod
+
+import numpy as np
+from pydantic import Field
+
+from bmitask import Cue, Decoder, DecoderSettings, Estimate, InputError, Parameters, Recording
+from bmitask.arrays import Array
+
+from .maths.history import History, pool, pool_latest, window_edges
+from .maths.validation import BLOCKS
+
+LONGEST_HISTORY = 60.0
+"""In seconds."""
+
+_CHUNK = 1024
+"""How many bins are decoded at once, which bounds the memory that a long recording needs."""
+
+
+class RegressorSettings(DecoderSettings):
+    sqrt: bool = True
+    """Take the square root of the counts, which makes their noise more even."""
+    clip: bool = True
+    """Limit each unit to its largest count in training, so that an artefact has little effect."""
+
+
+class Regressor(Decoder):
+    """Learns any outputs from standardised counts. As a decoder's, they are x, y, vx and vy."""
+
+    Settings = RegressorSettings
+    settings: RegressorSettings
+
+    @abstractmethod
+    def fit_map(self, inputs: Array, outputs: Array, recording: Recording) -> Parameters:
+        """Learn from bins × units of inputs and bins × outputs, both standardised."""
+
+    @abstractmethod
+    def map_next(self, inputs: Array) -> Array:
+        """The standardised outputs for the next bin."""
+
+    def map_segment(self, inputs: Array) -> Array:
+        """The standardised outputs for a whole segment, just after `start`."""
+        return np.array([self.map_next(row) for row in inputs])
+
+    def regress(self, recording: Recording, outputs: Array) -> Parameters:
+        """The parameters with which `predict` gives ``outputs``, which are bins × outputs."""
+        if len(recording) < BLOCKS:
+            raise InputError(
+                f"{len(recording)} bins are too few to fit on. Record at least {BLOCKS}."
+            )
+        counts = self._transformed(recording.spikes.astype(float))
+        variance = counts.var(axis=0)
+        varies = np.ptp(counts, axis=0) > 0
+        gain = np.zeros(recording.units)
+        # The shared term keeps a unit that hardly ever fires from getting a huge gain.
+        gain[varies] = (variance[varies] + 0.25 * variance.mean()) ** -0.5
+        self.parameters = {
+            "input_mean": counts.mean(axis=0),
+            "input_gain": gain,
+            "ceiling": recording.spikes.max(axis=0).astype(float),
+            "output_mean": outputs.mean(axis=0),
+            "output_scale": np.maximum(outputs.std(axis=0), 1e-9),
+        }
+        del counts
+        standard = (outputs - self.parameters["output_mean"]) / self.parameters["output_scale"]
+        return self.parameters | self.fit_map(self._inputs(recording.spikes), standard, recording)
+
+    def predict_next(self, counts: Array) -> Array:
+        """The outputs for the next bin."""
+        return self._outputs(self.map_next(self._inputs(counts)))
+
+    def predict(self, spikes: Array) -> Array:
+        """The outputs for a whole segment, just after `start`."""
+        return self._outputs(self.map_segment(self._inputs(spikes)))
+
+    def learn(self, recording: Recording) -> Parameters:
+        return self.regress(recording, np.hstack([recording.position, recording.velocity]))
+
+    def update(self, counts: Array, cue: Cue) -> Estimate:
+        outputs = self.predict_next(counts)
+        return Estimate(outputs[:2], outputs[2:])
+
+    def run(self, spikes: Array, target: Array | None) -> Estimate:
+        outputs = self.predict(spikes)
+        return Estimate(outputs[:, :2], outputs[:, 2:])
+
+    def _transformed(self, counts: Array) -> Array:
+        return np.sqrt(counts) if self.settings.sqrt else counts
+
+    def _inputs(self, counts: Array) -> Array:
+        ceiling = self.parameters["ceiling"] if self.settings.clip else np.inf
+        inputs = self._transformed(np.minimum(counts, ceiling, dtype=float))
+        inputs -= self.parameters["input_mean"]
+        inputs *= self.parameters["input_gain"]
+        return inputs
+
+    def _outputs(self, standard: Array) -> Array:
+        return np.asarray(
+            standard * self.parameters["output_scale"] + self.parameters["output_mean"]
+        )
+
+
+class HistorySettings(RegressorSettings):
+    history: float = Field(1.0, ge=0, le=LONGEST_HISTORY)
+    """How much of the past it sees, in seconds, counting the present bin."""
+
+    def bins(self, bin_width: float) -> int:
+        return max(1, round(self.history / bin_width))
+
+
+class WindowSettings(HistorySettings):
+    windows: int = Field(6, ge=1, le=1000)
+    """Sum the history in this many windows, wider toward the past. Enough of them keep every bin."""
+
+
+class WindowRegressor(Regressor):
+    """A regressor that is a fixed function of the counts in a few windows of the past."""
+
+    Settings = WindowSettings
+    settings: WindowSettings
+
+    @abstractmethod
+    def training_bins(self, bins: int, features: int) -> Array:
+        """The indices of the bins to learn from."""
+
+    @abstractmethod
+    def fit_function(self, features: Array, outputs: Array) -> Parameters:
+        """Learn from rows × features and rows × outputs."""
+
+    @abstractmethod
+    def function(self, features: Array) -> Array:
+        """The outputs for one row of features, or for several."""
+
+    def fit_map(self, inputs: Array, outputs: Array, recording: Recording) -> Parameters:
+        edges = window_edges(self.settings.bins(recording.bin_width), self.settings.windows)
+        rows = self.training_bins(len(inputs), (len(edges) - 1) * recording.units)
+        features = pool(inputs, edges, recording.age, rows)
+        return {"edges": edges} | self.fit_function(features, outputs[rows])
+
+    def start(self) -> None:
+        self._history = History(int(self.parameters["edges"][-1]), len(self.parameters["ceiling"]))
+
+    def map_next(self, inputs: Array) -> Array:
+        return self.function(pool_latest(self._history.push(inputs), self.parameters["edges"]))
+
+    def map_segment(self, inputs: Array) -> Array:
+        age = np.arange(len(inputs))
+        chunks = np.split(age, age[_CHUNK::_CHUNK])
+        edges = self.parameters["edges"]
+        return np.concatenate([self.function(pool(inputs, edges, age, rows)) for rows in chunks])

@@ -1,0 +1,141 @@
+"""The spring-based model of Shakhnarovich, Kim and Black: decode stiffness, and let physics move."""
+
+from itertools import product
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from bmitask import Cue, Decoder, Estimate, Parameters, Recording
+from bmitask.arrays import Array
+
+from .echo_state import EchoState
+from .maths.kinematics import derivatives
+from .maths.springs import Springs
+from .maths.validation import held_out
+from .mlp import Mlp
+from .regressor import HistorySettings, Regressor
+from .svr import Svr
+from .wiener import Wiener
+
+REGRESSORS: dict[str, type[Regressor]] = {
+    "wiener": Wiener,
+    "svr": Svr,
+    "mlp": Mlp,
+    "echo-state": EchoState,
+}
+
+_FREQUENCIES = np.geomspace(2, 16, 7)
+"""The natural frequencies to try, in rad/s: from a slow pursuit's to the fastest arm's."""
+_DAMPING_RATIOS = (0.5, 0.7, 1.0, 1.4)
+
+
+class SpringSettings(HistorySettings):
+    regressor: Literal["wiener", "svr", "mlp", "echo-state"] = "wiener"
+    """What decodes the springs' stiffness from the counts."""
+    stiffness: float | None = Field(None, gt=0, le=1e5)
+    """Two opposed springs' total stiffness over the mass, in 1/s². By default it is fitted."""
+    viscosity: float | None = Field(None, ge=0, le=1e4)
+    """The drag over the mass, in 1/s. By default it is fitted."""
+
+
+class Spring(Decoder):
+    """A mass on four springs, whose stiffness a regressor decodes. Its movement is smooth.
+
+    The stiffness that equation 3 asks for depends on where the mass is. In a closed loop that is
+    known, so only the rest of the equation is decoded.
+    """
+
+    Settings = SpringSettings
+    settings: SpringSettings
+    default_law = "spring"
+
+    @property
+    def springs(self) -> tuple[float, float] | None:
+        if not self.parameters:
+            return None
+        return float(self._springs.stiffness), float(self._springs.viscosity)
+
+    def learn(self, recording: Recording) -> Parameters:
+        states = derivatives(recording, 2)
+        springs = self._choose_springs(recording, states)
+        stretch = springs.stretch(states[:, 2:4], states[:, 4:])
+        rest_points = recording.position + stretch
+        # The rails go where no training movement needs a spring to push.
+        half_width = np.array(max(np.abs(rest_points).max(), 1.0))
+        outputs = np.hstack([springs.coefficient(rest_points, half_width), stretch])
+        self.notes.append(
+            f"Per unit mass, the stiffness is {springs.stiffness:.3g}/s² "
+            f"and the viscosity {springs.viscosity:.3g}/s."
+        )
+        fitted = self._new_regressor(self.settings.regressor).regress(recording, outputs)
+        return fitted | {"springs": np.array(springs), "half_width": half_width}
+
+    def prepare(self) -> None:
+        self._springs = Springs(*self.parameters["springs"].tolist())
+        self._regressor = self._new_regressor(self.settings.regressor)
+        self._regressor.parameters = self.parameters
+        self._regressor.prepare()
+
+    def start(self) -> None:
+        self._regressor.start()
+        self._position: Array | None = None
+        self._velocity = np.zeros(2)
+
+    def update(self, counts: Array, cue: Cue) -> Estimate:
+        cursor = cue.cursor if self.settings.closed_loop else None
+        return self._move(self._regressor.predict_next(counts), cursor)
+
+    def run(self, spikes: Array, target: Array | None) -> Estimate:
+        steps = [self._move(outputs, None) for outputs in self._regressor.predict(spikes)]
+        position, velocity, _, goal = map(np.array, zip(*steps, strict=True))
+        return Estimate(position, velocity, goal=goal)
+
+    def _move(self, outputs: Array, cursor: Array | None) -> Estimate:
+        coefficients, stretch = outputs[:2], outputs[2:]
+        if cursor is None:
+            goal = self._springs.rest_point(coefficients, self.parameters["half_width"])
+            position = goal - stretch if self._position is None else self._position
+        else:
+            goal, position = cursor + stretch, cursor
+        self._position, self._velocity = self._springs.advance(
+            position, self._velocity, goal, self.bin_width
+        )
+        return Estimate(self._position, self._velocity, goal=goal)
+
+    def _new_regressor(self, name: str) -> Regressor:
+        return REGRESSORS[name](
+            **self.settings.model_dump(include=set(HistorySettings.model_fields))
+        )
+
+    def _choose_springs(self, recording: Recording, states: Array) -> Springs:
+        """The springs with the least position error on held-out blocks.
+
+        The rest point is linear in position, velocity and acceleration. So one linear filter for
+        those three gives the decoded rest point of every candidate.
+        """
+        stiffness, viscosity = self.settings.stiffness, self.settings.viscosity
+        if stiffness is not None and viscosity is not None:
+            return Springs(stiffness, viscosity)
+        totals = _FREQUENCIES**2 if stiffness is None else [stiffness]
+        candidates = np.array(
+            [
+                (total, 2 * ratio * total**0.5 if viscosity is None else viscosity)
+                for total, ratio in product(totals, _DAMPING_RATIOS)
+            ]
+        )
+        held = held_out(len(recording))
+        linear = self._new_regressor("wiener")
+        linear.parameters = linear.regress(recording[~held], states[~held])
+        linear.prepare()
+        every = Springs(candidates[:, :1], candidates[:, 1:])
+        errors = np.zeros(len(candidates))
+        validation = recording[held]
+        for bins in validation.segments:
+            decoded = linear.predict(validation.spikes[bins])
+            position, velocity = decoded[0, :2], np.zeros(2)
+            for row, true in zip(decoded, validation.position[bins], strict=True):
+                goal = row[:2] + every.stretch(row[2:4], row[4:])
+                position, velocity = every.advance(position, velocity, goal, self.bin_width)
+                errors += ((position - true) ** 2).sum(axis=1)
+        return Springs(*candidates[errors.argmin()].tolist())
