@@ -4,7 +4,7 @@ state ← transition · state + drive + noise        (equation 2.10)
 counts = tuning · state + baseline + noise        (equation 2.9)
 """
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -59,13 +59,15 @@ class Kalman(Decoder):
     Settings = KalmanSettings
     settings: KalmanSettings
     default_law = "velocity"
+    position_as_feedback: ClassVar[bool] = False
+    """Whether that second filter takes its position from the cursor instead."""
 
     @property
     def causal(self) -> bool:
         return not self.settings.smooth
 
     def learn(self, recording: Recording) -> Parameters:
-        values = self._transformed(recording.spikes)
+        values = self.transformed(recording.spikes)
         order, lags = self._order_and_lags(recording, values)
         states = derivatives(recording, order)
         encoded = self.encoded_states(recording, states)
@@ -80,7 +82,9 @@ class Kalman(Decoder):
             states, recording.starts
         )
         moves = bins_with_past(recording, order + 1)
-        parameters["physical_noise"] = self._physical_noise(states, moves)
+        predicted = states[moves - 1] @ physical_transition(order, self.bin_width).T
+        parameters["physical_noise"] = second_moment(states[moves] - predicted)
+        parameters["position_covariance"] = covariance_of(recording.position)
         return parameters | self.learn_motion(recording, states, moves)
 
     def encoded_states(self, recording: Recording, states: Array) -> Array:
@@ -96,6 +100,15 @@ class Kalman(Decoder):
         """What is added to the predicted state, for one bin's target or a row per bin."""
         return self.parameters["drive"]
 
+    def control_model(self) -> tuple[Array, Array]:
+        """The transition and its noise for the filter that gives a closed loop its velocity."""
+        transition = physical_transition(self._size // 2 - 1, self.bin_width)
+        return transition, self.parameters["physical_noise"].copy()
+
+    def control_drive(self, drive: Array) -> Array:
+        """That filter's drive, given the fitted filter's."""
+        return self._no_drive
+
     def prepare(self) -> None:
         fitted = self.parameters
         lags = fitted["lags"]
@@ -105,17 +118,13 @@ class Kalman(Decoder):
         self._projection = fitted.get("projection")
         self._observation = Observation(fitted, diagonal=self._diagonal)
         self._size = len(fitted["transition"])
-        self._filter = self._new_filter(fitted["transition"], fitted["transition_noise"])
+        self._no_drive = np.zeros(self._size)
+        self._filter = self._new_filter(
+            fitted["transition"], fitted["transition_noise"], fitted["first_covariance"]
+        )
         self._filters = [self._filter]
         if self.settings.closed_loop and self._size > 2:
-            self._filters.append(self._new_filter(*self.control_model()))
-        self._no_drive = np.zeros(self._size)
-
-    def control_model(self) -> tuple[Array, Array]:
-        """The transition and its noise for the filter that gives a closed loop its velocity."""
-        transition = physical_transition(self._size // 2 - 1, self.bin_width)
-        transition[POSITION] = 0
-        return transition, self.parameters["physical_noise"]
+            self._filters.append(self._control_filter())
 
     def start(self) -> None:
         self._delay.start()
@@ -124,23 +133,24 @@ class Kalman(Decoder):
         self._intended: Array | None = None
 
     def update(self, counts: Array, cue: Cue) -> Estimate:
-        evidence = self._evidence(counts)
+        self._observed = self._projected(self._delay.step(self.transformed(counts)))
+        evidence, drive = self._observation.evidence(self._observed), self.drive(cue.target)
         before = self._filter.mean
-        state = self._filter.step(evidence, self.drive(cue.target))
+        state = self._filter.step(evidence, drive)
         if self._size == 2:
             return Estimate(state, (state - before) / self.bin_width)
-        if self.settings.closed_loop:
-            return self.control(state, evidence, cue)
-        return Estimate(state[POSITION], state[VELOCITY])
-
-    def control(self, state: Array, evidence: Array, cue: Cue) -> Estimate:
-        """A closed loop's estimate, given the fitted filter's ``state``."""
-        return Estimate(state[POSITION], self._filters[1].step(evidence, self._no_drive)[VELOCITY])
+        if len(self._filters) == 1:
+            return Estimate(state[POSITION], state[VELOCITY])
+        control = self._filters[1]
+        if self.position_as_feedback:
+            control.mean = self._at_cursor(control.mean, cue.cursor)
+        velocity = control.step(evidence, self.control_drive(drive))[VELOCITY]
+        return Estimate(state[POSITION], velocity)
 
     def run(self, spikes: Array, target: Array | None) -> Estimate:
         if self.settings.closed_loop and self.causal:
             return super().run(spikes, target)
-        observed = self._projected(self._delay.run(self._transformed(spikes)))
+        observed = self._projected(self._delay.run(self.transformed(spikes)))
         before = self._filter.mean
         states = self._filter.run(
             self._observation.evidence(observed), self.drive(target), smooth=self.settings.smooth
@@ -174,30 +184,38 @@ class Kalman(Decoder):
     def _diagonal(self) -> bool:
         return self.settings.noise == "diagonal"
 
-    def _transformed(self, counts: Array) -> Array:
+    def transformed(self, counts: Array) -> Array:
         return np.sqrt(counts, dtype=float) if self.settings.sqrt else counts
 
     def _projected(self, values: Array) -> Array:
         return values if self._projection is None else values.dot(self._projection)
 
-    def _evidence(self, counts: Array) -> Array:
-        self._observed = self._projected(self._delay.step(self._transformed(counts)))
-        return self._observation.evidence(self._observed)
-
-    def _new_filter(self, transition: Array, noise: Array) -> LinearFilter:
-        first = self.parameters["first_mean"], self.parameters["first_covariance"]
-        result = LinearFilter(transition, noise, self._observation.information, *first)
+    def _new_filter(self, transition: Array, noise: Array, covariance: Array) -> LinearFilter:
+        information, mean = self._observation.information, self.parameters["first_mean"]
+        result = LinearFilter(transition, noise, information, mean, covariance)
         if self.settings.steady_state:
             result.hold_steady()
         return result
 
-    def _physical_noise(self, states: Array, bins: Array) -> Array:
-        """The residuals of the laws of motion, with position drawn afresh in every bin."""
-        transition = physical_transition(states.shape[1] // 2 - 1, self.bin_width)
-        noise = second_moment(states[bins] - states[bins - 1] @ transition.T)
-        noise[POSITION] = noise[:, POSITION] = 0
-        noise[POSITION, POSITION] = covariance_of(states[:, POSITION])
-        return noise
+    def _control_filter(self) -> LinearFilter:
+        """In this filter the position is either known exactly, or drawn afresh in every bin."""
+        transition, noise = self.control_model()
+        covariance = self.parameters["first_covariance"].copy()
+        for matrix in (noise, covariance):
+            matrix[POSITION] = matrix[:, POSITION] = 0
+        transition[POSITION] = 0
+        if self.position_as_feedback:
+            transition[POSITION, POSITION] = np.eye(2)
+        else:
+            noise[POSITION, POSITION] = self.parameters["position_covariance"]
+        return self._new_filter(transition, noise, covariance)
+
+    def _at_cursor(self, state: Array, cursor: Array | None) -> Array:
+        state = state.copy()
+        if cursor is None:
+            cursor = state[POSITION] + self.bin_width * state[VELOCITY]
+        state[POSITION] = cursor
+        return state
 
     def _order_and_lags(self, recording: Recording, values: Array) -> tuple[int, Array]:
         order = self.settings.order

@@ -1,5 +1,6 @@
 """Linear Gaussian models: fitting them, and inverting their noise safely."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -66,3 +67,9 @@ def inverse(covariance: Array) -> Array:
     factor = linalg.cholesky(covariance, lower=True)
     lower = linalg.lapack.dpotri(factor, lower=True)[0]
     return np.ascontiguousarray(lower + np.tril(lower, -1).T)
+
+
+def surprise(noise: Array, bins: int) -> float:
+    """Minus the log likelihood of the residuals from which ``noise`` was estimated."""
+    volume = np.linalg.slogdet(conditioned(noise, bins))[1]
+    return float(bins / 2 * (volume + len(noise) * math.log(2 * math.pi * math.e)))

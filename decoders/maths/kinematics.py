@@ -30,13 +30,24 @@ def derivatives(recording: Recording, order: int) -> Array:
     return np.hstack(columns)
 
 
+def moving_average(recording: Recording, values: Array, half_width: int) -> Array:
+    """A centred moving average, which narrows near a segment's ends so that it stays centred."""
+    index, age = np.arange(len(recording)), recording.age
+    lengths = [segment.stop - segment.start for segment in recording.segments]
+    reach = np.minimum(np.minimum(age, np.repeat(lengths, lengths) - 1 - age), half_width)
+    totals = np.vstack([np.zeros(values.shape[1]), values.cumsum(axis=0)])
+    return np.asarray(
+        (totals[index + reach + 1] - totals[index - reach]) / (2 * reach + 1)[:, None]
+    )
+
+
 def bins_with_past(recording: Recording, past: int, future: int = 0) -> Array:
     """The indices of the bins with that many bins of their own segment before and after them."""
     bins = np.flatnonzero(recording.age >= past + future) - future
     if len(bins) < FEWEST_BINS:
         raise InputError(
-            f"This decoder learns from unbroken runs of {past + future + 1} bins, and the recording "
-            f"has only {len(bins)} of them. Give it more data, or lower its lag, order or taps."
+            f"This decoder learns from unbroken runs of {past + future + 1} bins, and there are "
+            f"only {len(bins)} of them. Give it more data, or lower its lag, order or taps."
         )
     return bins
 

@@ -13,7 +13,7 @@ from .gaussian import conditioned, fit_linear, inverse, second_moment
 
 
 def fit_observation(states: Array, observed: Array, *, diagonal: bool) -> Parameters:
-    """``tuning`` is H with the baselines as a last column; ``state_moments`` is E[(x, 1)(x, 1)ᵀ]."""
+    """``tuning`` is H, then a column of baselines; ``state_moments`` is E[(x, 1)(x, 1)ᵀ]."""
     slopes, baseline, noise = fit_linear(states, observed)
     return {
         "tuning": np.column_stack([slopes, baseline]),

@@ -6,7 +6,7 @@ import numpy as np
 
 from bmitask.arrays import Array
 
-from .gaussian import conditioned, fit_linear
+from .gaussian import fit_linear, surprise
 from .kinematics import POSITION
 
 HIGHEST_ORDER = 5
@@ -26,12 +26,6 @@ def information_criteria(states: Array, bins: Array, observed: Array, *, full: b
             firing = np.diag(firing.diagonal())
         units = len(firing)
         count = (units + 2) * (size + 1) + 3 + (units * (units + 1) / 2 if full else units)
-        alpha = _surprise(motion, len(bins)) + _surprise(firing, len(bins))
+        alpha = surprise(motion, len(bins)) + surprise(firing, len(bins))
         criteria.append(alpha + count / 2 * math.log(len(bins)))
     return np.array(criteria)
-
-
-def _surprise(noise: Array, bins: int) -> float:
-    """Minus the log likelihood of the residuals from which ``noise`` was estimated."""
-    volume = np.linalg.slogdet(conditioned(noise, bins))[1]
-    return float(bins / 2 * (volume + len(noise) * math.log(2 * math.pi * math.e)))

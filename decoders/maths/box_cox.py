@@ -1,0 +1,24 @@
+"""Whether the target should enter the transition linearly (Wu and Hatsopoulos, equation 3)."""
+
+import numpy as np
+from scipy.special import boxcox
+
+from bmitask.arrays import Array
+
+from .gaussian import fit_linear, surprise
+from .kinematics import POSITION
+
+POWERS = np.arange(-20, 21) / 10
+MARGIN = 1.0
+"""In cm: where the least target coordinate is moved to, since Box-Cox needs positive values."""
+
+
+def box_cox_profile(states: Array, target: Array, bins: Array) -> Array:
+    """The log probability of the kinematics in ``bins``, given the targets, for each of `POWERS`.
+
+    Derivatives are exact functions of the positions, so only each new position has a density.
+    """
+    shifted = target[bins] - target[bins].min(axis=0) + MARGIN
+    before, after = states[bins - 1], states[bins, POSITION]
+    fits = (fit_linear(np.hstack([before, boxcox(shifted, power)]), after) for power in POWERS)
+    return np.array([-surprise(fit.noise, len(bins)) for fit in fits])

@@ -1,0 +1,81 @@
+"""Li's state, which holds several taps of kinematics, and its features (equations 2–8)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bmitask.arrays import Array
+
+
+@dataclass(frozen=True)
+class Taps:
+    """A tap is (x, y, vx, vy), then (ax, ay) and the target's (x, y) if those are switched on.
+
+    The state is ordered by axis, then quantity, then tap from the oldest, so that each kind of
+    feature is one operation on unbroken rows.
+    """
+
+    past: int
+    future: int
+    magnitudes: bool
+    acceleration: bool
+    interaction: bool
+    target: bool
+
+    @cached_property
+    def count(self) -> int:
+        return self.past + 1 + self.future
+
+    @cached_property
+    def order(self) -> int:
+        """The highest derivative of position."""
+        return 1 + self.acceleration
+
+    @cached_property
+    def size(self) -> int:
+        return 2 * (self.order + 1 + self.target) * self.count
+
+    @cached_property
+    def feature_count(self) -> int:
+        per_tap = self.magnitudes * (self.order + 1) + 2 * self.interaction + self.target
+        return self.size + per_tap * self.count
+
+    def indices(self, offset: int) -> Array:
+        """Where in the state the tap lies that is ``offset`` bins after the present one."""
+        layout = np.arange(self.size).reshape(2, -1, self.count)
+        return layout[:, :, self.past + offset].T.ravel()
+
+    def states(self, kinematics: Array, bins: Array) -> Array:
+        """A column for each of ``bins``, from one tap in each row of ``kinematics``."""
+        states = np.empty((self.size, len(bins)))
+        for offset in range(-self.past, self.future + 1):
+            states[self.indices(offset)] = kinematics[bins + offset].T
+        return states
+
+    def features(self, states: Array) -> Array:
+        """For each column: the state itself, then magnitudes, interactions and target distances."""
+        columns = states.shape[1]
+        values = states.reshape(2, -1, self.count, columns)
+        parts = [states]
+        if self.magnitudes:
+            parts.append(_lengths(values[:, : self.order + 1]).reshape(-1, columns))
+        if self.interaction:
+            parts.append((values[:, 0] * values[:, 1]).reshape(-1, columns))
+        if self.target:
+            parts.append(_lengths(values[:, -1] - values[:, 0]))
+        return np.concatenate(parts)
+
+    def motion(self, transition: Array, drive: Array, noise: Array) -> tuple[Array, Array, Array]:
+        """The whole state's model: the leading tap's as given, while the others shift along."""
+        leading = self.indices(self.future)
+        block = np.ix_(leading, leading)
+        whole = np.kron(np.eye(len(leading)), np.eye(self.count, k=1))
+        whole_drive, whole_noise = np.zeros(self.size), np.zeros_like(whole)
+        whole[block], whole_drive[leading], whole_noise[block] = transition, drive, noise
+        return whole, whole_drive, whole_noise
+
+
+def _lengths(vectors: Array) -> Array:
+    squares = vectors * vectors
+    return np.asarray(np.sqrt(squares[0] + squares[1]))

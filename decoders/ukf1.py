@@ -1,0 +1,227 @@
+"""The n-th order unscented Kalman filter, as Li, Li, Zhang and Lebedev (2016) configure it.
+
+Firing is linear in ten taps of position, velocity and their magnitudes (equations 2–4). Each of
+UKF2's additions can be switched on here, one at a time, as in that paper's Table 1.
+"""
+
+import math
+
+import numpy as np
+from pydantic import Field
+
+from bmitask import Cue, Decoder, DecoderSettings, Estimate, Parameters, Recording
+from bmitask.arrays import Array
+
+from .maths.block_ridge import fit_ridge
+from .maths.gaussian import conditioned, inverse, second_moment
+from .maths.kinematics import (
+    LI_BIN_WIDTH,
+    POSITION,
+    VELOCITY,
+    bins_with_past,
+    derivatives,
+    first_state,
+    moving_average,
+    physical_transition,
+)
+from .maths.taps import Taps
+from .maths.unscented import UnscentedUpdate
+
+TARGET = slice(-2, None)
+TARGET_ATTRACTION = 0.01
+"""Equation 19's gain, for bins of 50 ms."""
+JITTER = 1e-6
+"""Derivatives are exact functions of the positions, but sigma points need a full covariance."""
+
+
+class Ukf1Settings(DecoderSettings):
+    past_taps: int = Field(4, ge=0, le=20)
+    """How many earlier bins of kinematics the state holds."""
+    future_taps: int = Field(5, ge=0, le=20)
+    """How many later bins of kinematics the state holds."""
+    magnitudes: bool = True
+    """Include tuning to distance from the centre, to speed and to the size of acceleration."""
+    acceleration: bool = False
+    """Include tuning to acceleration."""
+    interaction: bool = False
+    """Include tuning to the product of position and velocity."""
+    target: bool = False
+    """Include tuning to the target and its distance. The target is decoded, never given."""
+    history: bool = False
+    """Include every unit's count in the bin before."""
+    sqrt: bool = False
+    """Take the square root of the counts, which makes their noise more nearly Gaussian."""
+    smoothing: float = Field(0.15, ge=0, le=2)
+    """The width of the moving average of the kinematics before fitting, in seconds."""
+    lead: float = Field(0.0, ge=0, le=1)
+    """In a closed loop, how far ahead the tap that drives the cursor is, in seconds."""
+    threshold: float = Field(1.0, gt=0, le=1)
+    """In a closed loop, move only if the velocity's χ² test has a p below this. 1 always moves."""
+
+
+class Ukf1(Decoder):
+    """Li's unscented Kalman filter with ten taps of position and velocity."""
+
+    Settings = Ukf1Settings
+    settings: Ukf1Settings
+    default_law = "position"
+
+    def learn(self, recording: Recording) -> Parameters:
+        taps = self._layout(self.settings.target and recording.target is not None)
+        if self.settings.target and not taps.target:
+            self.notes.append("The recording has no targets, so the target features were dropped.")
+        half_width = int(self.settings.smoothing / self.bin_width / 2 + 1e-9)
+        position = moving_average(recording, recording.position, half_width)
+        kinematics = derivatives(recording.replace(position=position), taps.order)
+        if taps.target and recording.target is not None:
+            kinematics = np.hstack([kinematics, recording.target])
+        mean, covariance = first_state(kinematics, recording.starts)
+        return {
+            "first_mean": mean,
+            "first_covariance": covariance,
+            "jitter": JITTER * (kinematics.var(axis=0) + 1e-3),
+            **self._learn_tuning(recording, kinematics, taps),
+            **self._learn_motion(kinematics, bins_with_past(recording, taps.order + 1), taps),
+        }
+
+    def prepare(self) -> None:
+        fitted = self.parameters
+        self.taps = self._layout(len(fitted["transition"]) > 4 + 2 * self.settings.acceleration)
+        noise = conditioned(fitted["observation_noise"], float(fitted["training_bins"]))
+        self._weights = fitted["tuning"].T @ inverse(noise)
+        self._resting = self._weights @ fitted["baseline"]
+        self._history = self._weights @ fitted["history"] if self.settings.history else None
+        information = self._weights @ fitted["tuning"]
+        self._update = UnscentedUpdate(
+            self.taps.features, (information + information.T) / 2, self.taps.size
+        )
+        self._prepare_motion()
+
+    def start(self) -> None:
+        self.mean, self.covariance = self._first
+        self._previous = self.parameters["mean_counts"]
+        self._moving = True
+
+    def update(self, counts: Array, cue: Cue) -> Estimate:
+        values = self._transformed(counts)
+        evidence = self._weights.dot(values) - self._resting
+        if self._history is not None:
+            evidence -= self._history.dot(self._previous)
+            self._previous = values.copy()
+        return self._filter(evidence)
+
+    def run(self, spikes: Array, target: Array | None) -> Estimate:
+        values = self._transformed(spikes)
+        evidence = values @ self._weights.T - self._resting
+        if self._history is not None:
+            evidence -= np.vstack([self._previous, values[:-1]]) @ self._history.T
+        position, velocity, _, goal = zip(*map(self._filter, evidence), strict=True)
+        goals = np.array(goal) if self.taps.target else None
+        return Estimate(np.array(position), np.array(velocity), goal=goals)
+
+    def _filter(self, evidence: Array) -> Estimate:
+        transition = self.transition if self._moving else self._resting_transition
+        self.mean, self.covariance = self._update(
+            transition.dot(self.mean) + self.drive,
+            transition.dot(self.covariance).dot(transition.T) + self.transition_noise,
+            evidence,
+        )
+        tap = self.mean.take(self._output)
+        if self._least_chi_squared:
+            self._moving = self._chi_squared(tap[VELOCITY]) > self._least_chi_squared
+        goal = tap[TARGET] if self.taps.target else None
+        return Estimate(tap[POSITION], tap[VELOCITY], self._moving, goal)
+
+    def _chi_squared(self, velocity: Array) -> float:
+        """Equation 12."""
+        x, y = velocity.tolist()
+        xx, xy, _, yy = self.covariance[self._velocity_block].ravel().tolist()
+        return float((yy * x * x - 2 * xy * x * y + xx * y * y) / (xx * yy - xy * xy))
+
+    def _transformed(self, counts: Array) -> Array:
+        return np.sqrt(counts, dtype=float) if self.settings.sqrt else counts
+
+    def _layout(self, target: bool) -> Taps:
+        chosen = self.settings
+        switches = chosen.magnitudes, chosen.acceleration, chosen.interaction, target
+        return Taps(chosen.past_taps, chosen.future_taps, *switches)
+
+    def _learn_tuning(self, recording: Recording, kinematics: Array, taps: Taps) -> Parameters:
+        """Equations 2–9, by ridge regression."""
+        ages = (1, 0) if self.settings.history else (0,)
+
+        def rows(bins: Array) -> Array:
+            counts = [self._transformed(recording.spikes[bins - age]) for age in ages]
+            return np.hstack([taps.features(taps.states(kinematics, bins)).T, *counts])
+
+        bins = bins_with_past(recording, taps.past + taps.order, taps.future)
+        inputs = taps.feature_count + self.settings.history * recording.units
+        slopes, baseline, noise = fit_ridge(rows, bins, inputs)
+        return {
+            "tuning": slopes[:, : taps.feature_count].copy(),
+            "history": slopes[:, taps.feature_count :].copy(),
+            "baseline": baseline,
+            "observation_noise": noise,
+            "training_bins": np.array(float(len(bins))),
+            "mean_counts": self._transformed(recording.spikes[bins]).mean(axis=0),
+        }
+
+    def _learn_motion(self, kinematics: Array, bins: Array, taps: Taps) -> Parameters:
+        """How one tap follows from the one before: as fitted, and under the laws of motion."""
+        size, moving = kinematics.shape[1], 2 * (taps.order + 1)
+        transition, drive = np.zeros((size, size)), np.zeros(size)
+        # Offline, the target is decoded but doesn't act on the movement.
+        for part in [slice(moving), *[TARGET] * taps.target]:
+            pairs = np.hstack([kinematics[bins - 1, part], kinematics[bins, part]])
+            fit = fit_ridge(pairs.__getitem__, np.arange(len(bins)), pairs.shape[1] // 2)
+            transition[part, part], drive[part] = fit.slopes, fit.offset
+        before, after = kinematics[bins - 1], kinematics[bins]
+        return {
+            "transition": transition,
+            "drive": drive,
+            "transition_noise": second_moment(after - before @ transition.T - drive),
+            "physical_noise": second_moment(after - before @ self._physical(taps).T),
+        }
+
+    def _physical(self, taps: Taps) -> Array:
+        """Equations 15–20."""
+        moving = 2 * (taps.order + 1)
+        transition = np.eye(moving + 2 * taps.target)
+        transition[:moving, :moving] = physical_transition(taps.order, self.bin_width)
+        if taps.target and taps.acceleration:
+            pull = TARGET_ATTRACTION * self.bin_width / LI_BIN_WIDTH**3 * np.eye(2)
+            transition[4:6, TARGET], transition[4:6, POSITION] = pull, -pull
+        return transition
+
+    def _prepare_motion(self) -> None:
+        fitted, taps, closed_loop = self.parameters, self.taps, self.settings.closed_loop
+        transition, drive, noise = fitted["transition"], fitted["drive"], fitted["transition_noise"]
+        if closed_loop:
+            transition, drive, noise = self._physical(taps), 0 * drive, fitted["physical_noise"]
+        jitter = np.diag(fitted["jitter"])
+        self.transition, self.drive, self.transition_noise = taps.motion(
+            transition, drive, noise + jitter
+        )
+        leading = taps.indices(taps.future)
+        self._resting_transition = self.transition.copy()
+        self._resting_transition[leading[POSITION], leading[VELOCITY]] = 0
+        self._first = self._first_state(jitter)
+
+        lead = min(round(self.settings.lead / self.bin_width), taps.future) if closed_loop else 0
+        self._output = taps.indices(lead)
+        self._velocity_block = np.ix_(self._output[VELOCITY], self._output[VELOCITY])
+        self._least_chi_squared = -2 * math.log(self.settings.threshold) * closed_loop
+
+    def _first_state(self, jitter: Array) -> tuple[Array, Array]:
+        """The present and past taps start alike, and the future ones follow from them."""
+        taps, size = self.taps, self.taps.size
+        copies = np.zeros((size, len(jitter)))
+        for offset in range(-taps.past, taps.future + 1):
+            copies[taps.indices(offset)] = np.eye(len(jitter))
+        mean = copies @ self.parameters["first_mean"]
+        covariance = copies @ self.parameters["first_covariance"] @ copies.T
+        covariance += np.diag(copies @ jitter.diagonal())
+        for _ in range(max(taps.future - 1, 0)):
+            mean = self.transition @ mean + self.drive
+            covariance = self.transition @ covariance @ self.transition.T + self.transition_noise
+        return mean, covariance
