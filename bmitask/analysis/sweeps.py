@@ -9,6 +9,7 @@ from ..decoding.base import Decoder
 from ..errors import InputError, unknown
 from ..readers.binning import merge_factor, merged_bins, sum_groups
 from ..recording import Recording
+from ..settings.layers import parse_value
 from .accuracy import Accuracy
 from .offline import evaluate, mean_accuracy, unfitted
 
@@ -28,6 +29,22 @@ class Point(NamedTuple):
     value: Any
     position: Accuracy
     velocity: Accuracy
+    causal: bool = True
+    uses_target: bool = False
+
+
+def parse_sweep(text: str, decoders: Sequence[Decoder]) -> tuple[str, list[Any]]:
+    """The key and values of ``KEY=V1,V2,...``, checked before any slow work."""
+    key, _, listed = text.partition("=")
+    key = key.strip().lower().replace("-", "_")
+    values = [parse_value(value) for value in listed.split(",") if value.strip()]
+    if not values:
+        raise InputError(f"'{text}' isn't KEY=V1,V2. Write it like --vary lag=0,0.07,0.14.")
+    for decoder in decoders:
+        _require_key(decoder, key)
+        for value in () if key in DATA_KEYS else values:
+            unfitted(decoder, **{key.removeprefix("decoder."): value})
+    return key, values
 
 
 def sweep(
@@ -45,15 +62,16 @@ def sweep(
     ``key`` is one of `DATA_KEYS`, or a setting of the decoder, such as ``lag`` or ``order``.
     ``repeats`` is the number of random subsets of each size, for ``units``; Wu drew 100.
     """
-    settings = decoder.Settings.model_fields
-    if key not in DATA_KEYS and key.removeprefix("decoder.") not in settings:
-        known = [*DATA_KEYS, *(f"decoder.{name}" for name in settings)]
-        raise unknown(f"thing to vary for {decoder.name}:", key, known)
+    _require_key(decoder, key)
     points = []
     for value in values:
         cases = _cases((decoder, train, test), key, value, repeats, np.random.default_rng(seed))
-        scores = [(run.position, run.velocity) for run in (evaluate(*case) for case in cases)]
-        points.append(Point(value, *map(mean_accuracy, zip(*scores, strict=True))))
+        scores = []
+        for case in cases:
+            run = evaluate(*case)
+            scores.append((run.position, run.velocity))
+        position, velocity = map(mean_accuracy, zip(*scores, strict=True))
+        points.append(Point(value, position, velocity, run.decoder.causal, run.decoder.uses_target))
     return points
 
 
@@ -68,6 +86,12 @@ def widen_bins(recording: Recording, factor: int, lag: int = 0) -> Recording:
         bin_width=recording.bin_width * factor,
         starts=recording.starts[firsts],
     )
+
+
+def _require_key(decoder: Decoder, key: str) -> None:
+    settings = decoder.Settings.model_fields
+    if key not in DATA_KEYS and key.removeprefix("decoder.") not in settings:
+        raise unknown(f"thing to vary for {decoder.name}:", key, [*DATA_KEYS, *settings])
 
 
 def _cases(

@@ -3,20 +3,30 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import asdict, fields
+from difflib import get_close_matches
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from ..errors import unknown
 from ..readers.options import ReadOptions
 from .output import note
 
 if TYPE_CHECKING:
+    from ..decoding.base import Decoder
     from ..readers.load import SpikeCounts
     from ..recording import Recording
 
-__all__ = ["ReadOptions", "RecordingPath", "read_recording", "read_spikes", "reads_recordings"]
+__all__ = [
+    "ReadOptions",
+    "RecordingPath",
+    "offline_decoders",
+    "read_recording",
+    "read_spikes",
+    "reads_recordings",
+]
 
 RecordingPath = Annotated[
     Path,
@@ -65,6 +75,26 @@ def read_spikes(path: Path, reading: ReadOptions) -> "SpikeCounts":
     counts = load_spikes(path, **asdict(reading))
     _print_notes(path, counts.notes)
     return counts
+
+
+def offline_decoders(
+    names: list[str], config: Path | None, assignments: list[str] | None
+) -> list["Decoder"]:
+    """The decoders with their settings, for commands in which nothing else has any."""
+    from ..decoding.create import create_decoders
+    from ..settings.layers import flatten, parse_assignments, user_table
+
+    table = user_table(config, assignments)
+    decoders = create_decoders(names, table.get("decoder", {}))
+    known = {f"decoder.{key}" for decoder in decoders for key in decoder.Settings.model_fields}
+    # A file may also serve sessions, so it may have their sections.
+    typed = flatten(parse_assignments(assignments or ()))
+    for key in flatten({name: value for name, value in table.items() if name != "decoder"}):
+        if key in typed or "." not in key or get_close_matches(key.split(".")[0], ["decoder"]):
+            raise unknown("setting", key, known)
+    if unused := sorted(table.keys() - {"decoder"}):
+        note(f"Only decoder settings apply here, so these were not used: {', '.join(unused)}.")
+    return decoders
 
 
 def _print_notes(path: Path, notes: tuple[str, ...]) -> None:
