@@ -4,6 +4,7 @@ state ← transition · state + drive + noise               (equation 2.1)
 counts ~ Poisson(exp(baseline + slopes · state))         (equations 3.5 and 3.6)
 """
 
+import math
 from typing import Annotated, Literal
 
 import numpy as np
@@ -22,11 +23,14 @@ from .maths.kinematics import (
     physical_transition,
 )
 from .maths.lags import DelayLine
-from .maths.poisson import Motion, PointProcessFilter, Tuning, fit_tuning
+from .maths.poisson import Motion, PointProcessFilter, Tuning, fit_dispersion, fit_tuning
 from .maths.reaching import free_motion
 
 LONGEST_LAG = 0.28
 """The longest lag that the search tries, in seconds."""
+
+NOISE_MEMORY = 0.4
+"""The time over which the units' noise may be correlated, in seconds."""
 
 VARIANCE_FLOOR = 1e-6 * np.eye(4)
 """In cm² and (cm/s)². Velocity is a difference of positions, so a fitted noise is singular."""
@@ -39,6 +43,8 @@ class PointProcessSettings(DecoderSettings):
     """What the units are tuned to. With the paper's `velocity`, position can only be integrated."""
     prior: Literal["fitted", "free"] = "fitted"
     """The transition. In the paper's `free` one, velocity is a random walk."""
+    dispersion: float | None = Field(None, ge=1, le=1e6)
+    """Discounts units that share noise; the paper's is 1. By default it is measured."""
 
 
 class PointProcess(Decoder):
@@ -67,8 +73,13 @@ class PointProcess(Decoder):
             physical = physical_transition(1, self.bin_width)
             control = Motion(physical, np.zeros(4), second_moment(after - before @ physical.T))
         first_mean, first_covariance = first_state(states, recording.starts)
+        tuned, counts = tuned[bins], recording.spikes[bins - lag]
+        tuning = fit_tuning(tuned, counts)
+        window = math.ceil(NOISE_MEMORY / self.bin_width)
+        dispersion = self.settings.dispersion or fit_dispersion(tuning, tuned, counts, window)
         return {
-            **fit_tuning(tuned[bins], recording.spikes[bins - lag])._asdict(),
+            **tuning._asdict(),
+            "dispersion": np.array(dispersion),
             **motion._asdict(),
             **{f"control_{name}": value for name, value in control._asdict().items()},
             "lag": np.array(lag),
@@ -90,7 +101,8 @@ class PointProcess(Decoder):
 
     def start(self) -> None:
         self._delay.start()
-        self.filter = PointProcessFilter(self._tuning, *self.first_belief())
+        dispersion = float(self.parameters["dispersion"])
+        self.filter = PointProcessFilter(self._tuning, *self.first_belief(), dispersion)
 
     def first_belief(self) -> tuple[Array, Array]:
         """The state's mean and covariance before the first bin."""

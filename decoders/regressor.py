@@ -111,7 +111,7 @@ class HistorySettings(RegressorSettings):
 
 class WindowSettings(HistorySettings):
     windows: int = Field(6, ge=1, le=1000)
-    """Sum the history in this many windows, wider toward the past. Enough of them keep every bin."""
+    """Sum the history in this many windows, wider toward the past. Enough keep every bin."""
 
 
 class WindowRegressor(Regressor):

@@ -1,4 +1,4 @@
-"""The spring-based model of Shakhnarovich, Kim and Black: decode stiffness, and let physics move."""
+"""The spring-based model of Shakhnarovich, Kim and Black: decode stiffness, then simulate."""
 
 from itertools import product
 from typing import Literal

@@ -17,24 +17,41 @@ PENALTIES = np.logspace(-7, 1, 25)
 """Per sample, on inputs scaled to unit variance."""
 
 
-def fit_ridge(rows: Callable[[Array], Array], bins: Array, inputs: int) -> LinearFit:
-    """``rows(some_bins)`` gives a row for each bin: ``inputs`` inputs, and then the outputs."""
+def fit_ridge(
+    rows: Callable[[Array], Array],
+    bins: Array,
+    inputs: int,
+    *,
+    least_penalty: float = 0,
+    counts: slice = slice(0),
+) -> LinearFit:
+    """``rows(some_bins)`` gives a row for each bin: ``inputs`` inputs, and then the outputs.
+
+    The inputs in ``counts`` are spike counts. None is scaled up further than their median is, or
+    the few spikes of a nearly silent unit would get huge weights.
+    """
+    penalties = PENALTIES[least_penalty <= PENALTIES]
     origin = rows(bins[:1])[0]
     blocks = [_products(rows, block, origin) for block in np.array_split(bins, FOLDS)]
     total = np.sum(blocks, axis=0)
     mean = total[-1, :-1] / len(bins)
     covariance = _about(total, mean) / len(bins)
     scale = spread(np.sqrt(covariance.diagonal().clip(0)), origin + mean)
+    active = scale[counts][np.isfinite(scale[counts])]
+    if len(active):
+        scale[counts] = np.maximum(scale[counts], np.median(active))
     scaling = np.outer(scale, scale)
 
-    errors = np.zeros(len(PENALTIES))
+    errors = np.zeros(len(penalties))
     for block in blocks:
         rest = total - block
         rest_mean = rest[-1, :-1] / rest[-1, -1]
         training = _about(rest, rest_mean) / rest[-1, -1] / scaling
-        errors += _validation_errors(training, _about(block, rest_mean) / scaling, inputs)
+        errors += _validation_errors(
+            training, _about(block, rest_mean) / scaling, inputs, penalties
+        )
 
-    gram = (covariance / scaling)[:inputs, :inputs] + PENALTIES[errors.argmin()] * np.eye(inputs)
+    gram = (covariance / scaling)[:inputs, :inputs] + penalties[errors.argmin()] * np.eye(inputs)
     by_input = scale[:inputs, None]
     slopes = (np.linalg.solve(gram, covariance[:inputs, inputs:] / by_input) / by_input).T
     to_residual = np.hstack([-slopes, np.eye(len(slopes))])
@@ -59,11 +76,11 @@ def _about(products: Array, centre: Array) -> Array:
     return np.asarray(products[:-1, :-1] - half - half.T)
 
 
-def _validation_errors(training: Array, held_out: Array, inputs: int) -> Array:
+def _validation_errors(training: Array, held_out: Array, inputs: int, penalties: Array) -> Array:
     """Each penalty's squared error on the held-out block, less a constant."""
     variances, axes = np.linalg.eigh(training[:inputs, :inputs])
     cross = axes.T @ training[:inputs, inputs:]
-    shrinkage = 1 / (variances + PENALTIES[:, None])
+    shrinkage = 1 / (variances + penalties[:, None])
     linear = (cross * (axes.T @ held_out[:inputs, inputs:])).sum(axis=1)
     quadratic = (axes.T @ held_out[:inputs, :inputs] @ axes) * (cross @ cross.T)
     return np.asarray(((shrinkage @ quadratic) * shrinkage).sum(axis=1) - 2 * shrinkage @ linear)

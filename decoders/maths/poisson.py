@@ -10,7 +10,7 @@ from bmitask.arrays import Array
 from .gaussian import spread
 
 _SLOPE_PRIOR = 4.0
-"""The precision of a weak prior on standardised slopes, without which a rare unit has no optimum."""
+"""The precision of a weak prior on standardised slopes. Without it a rare unit has no optimum."""
 _LARGEST_LOG_COUNT = 12.0
 """No unit fires this much in a bin, and the cap keeps a wild prediction from overflowing."""
 
@@ -58,14 +58,33 @@ def fit_tuning(states: Array, counts: Array) -> Tuning:
     return Tuning(slopes, weights[:, -1] - slopes @ mean)
 
 
-class PointProcessFilter:
-    """A Gaussian belief about a state whose first entries are those that the units are tuned to."""
+def fit_dispersion(tuning: Tuning, states: Array, counts: Array, window: int) -> float:
+    """How many times noisier the evidence about the state is than independent Poisson units'.
 
-    def __init__(self, tuning: Tuning, mean: Array, covariance: Array) -> None:
+    The evidence is summed over ``window`` bins, so that noise which lasts counts in full.
+    """
+    expected = np.exp(states @ tuning.slopes.T + tuning.baseline)
+    information = (tuning.slopes.T * expected.sum(axis=0)) @ tuning.slopes
+    evidence = (counts - expected) @ tuning.slopes
+    sums = np.add.reduceat(evidence, np.arange(0, len(evidence), window))
+    ratios, _, directions, _ = np.linalg.lstsq(information, sums.T @ sums, rcond=1e-10)
+    return max(1.0, float(np.trace(ratios)) / max(int(directions), 1))
+
+
+class PointProcessFilter:
+    """A Gaussian belief about a state whose first entries are those that the units are tuned to.
+
+    The log-likelihood is divided by ``dispersion``, which is 1 in the paper.
+    """
+
+    def __init__(
+        self, tuning: Tuning, mean: Array, covariance: Array, dispersion: float = 1.0
+    ) -> None:
         self.mean, self.covariance = mean.copy(), covariance.copy()
         self._baseline = tuning.baseline
         self._slopes = np.zeros((len(mean), len(tuning.baseline)))
         self._slopes[: tuning.slopes.shape[1]] = tuning.slopes.T
+        self._weights = self._slopes / dispersion
         self._identity = np.eye(len(mean))
 
     def predict(self, motion: Motion) -> None:
@@ -78,10 +97,10 @@ class PointProcessFilter:
         """Equations 3.9 and 3.10, in a form that needs no inverse of the covariance."""
         log_expected = self.mean.dot(self._slopes) + self._baseline
         expected = np.exp(np.minimum(log_expected, _LARGEST_LOG_COUNT))
-        information = (self._slopes * expected).dot(self._slopes.T)
+        information = (self._weights * expected).dot(self._slopes.T)
         covariance = dgesv(self._identity + self.covariance.dot(information), self.covariance)[2]
         self.covariance = (covariance + covariance.T) * 0.5
-        self.mean = self.mean + self.covariance.dot(self._slopes.dot(counts - expected))
+        self.mean = self.mean + self.covariance.dot(self._weights.dot(counts - expected))
 
     def replace(self, part: slice, mean: Array, covariance: Array) -> None:
         """Believe something new, and independent of the rest, about a part of the state."""

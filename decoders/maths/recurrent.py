@@ -90,3 +90,23 @@ class Network(NamedTuple):
 def _outer_sum(left: Array, right: Array) -> Array:
     rows = left.shape[0] * left.shape[1]
     return np.asarray(left.reshape(rows, -1).T @ right.reshape(rows, -1))
+
+
+class Adam:
+    """Adam with weight decay, in single precision, at a rate that falls to zero over ``updates``."""
+
+    def __init__(self, network: Network, updates: int, rate: float, decay: float) -> None:
+        self.network = Network(*(array.astype(np.float32) for array in network))
+        self._moments = [np.zeros((2, *array.shape), np.float32) for array in network]
+        self._updates, self._rate, self._decay, self._done = updates, rate, decay, 0
+
+    def step(self, gradient: Network) -> None:
+        rate = self._rate * min(1, 2 * (1 - self._done / self._updates))
+        self._done += 1
+        unbiased = rate * (1 - 0.99**self._done) ** 0.5 / (1 - 0.9**self._done)
+        for array, slope, (mean, square) in zip(self.network, gradient, self._moments, strict=True):
+            mean += 0.1 * (slope - mean)
+            square += 0.01 * (slope * slope - square)
+            array -= unbiased * mean / (np.sqrt(square) + 1e-8)
+            if array.ndim == 2:
+                array *= 1 - rate * self._decay
