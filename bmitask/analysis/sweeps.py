@@ -7,7 +7,7 @@ import numpy as np
 
 from ..decoding.base import Decoder
 from ..errors import InputError, unknown
-from ..readers.binning import merge_factor, merged_bins, sum_groups
+from ..readers.binning import merge_bins, merge_factor
 from ..recording import Recording
 from ..settings.layers import parse_value
 from .accuracy import Accuracy
@@ -80,12 +80,7 @@ def widen_bins(recording: Recording, factor: int, lag: int = 0) -> Recording:
     if lag:
         late = np.flatnonzero(recording.age >= lag)
         recording = recording[late].replace(spikes=recording.spikes[late - lag])
-    firsts = merged_bins(recording.starts, factor)
-    return recording[firsts + factor - 1].replace(
-        spikes=sum_groups(recording.spikes, firsts, factor),
-        bin_width=recording.bin_width * factor,
-        starts=recording.starts[firsts],
-    )
+    return merge_bins(recording, factor)
 
 
 def _require_key(decoder: Decoder, key: str) -> None:

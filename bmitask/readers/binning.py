@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, Mask
 from ..errors import InputError
-from ..recording import segments_of
+from ..recording import Recording, segments_of
 from .limits import require_room
 
 WIDTH_TOLERANCE = 0.01
@@ -40,6 +40,16 @@ def sum_groups(values: Array, firsts: Array, factor: int) -> Array:
     for offset in range(1, factor):
         total += values[firsts + offset]
     return total
+
+
+def merge_bins(recording: Recording, factor: int) -> Recording:
+    """Add up each ``factor`` bins, and keep the kinematics of the last."""
+    firsts = merged_bins(recording.starts, factor)
+    return recording[firsts + factor - 1].replace(
+        spikes=sum_groups(recording.spikes, firsts, factor),
+        bin_width=round(recording.bin_width * factor, 12),
+        starts=recording.starts[firsts],
+    )
 
 
 def count_spikes(

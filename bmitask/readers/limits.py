@@ -26,9 +26,9 @@ class Budget:
     def __init__(self) -> None:
         self._size = self._arrays = 0
 
-    def claim(self, size: int, name: str, depth: int = 0) -> None:
+    def claim(self, size: int, name: str, depth: int = 0, arrays: int = 1) -> None:
         self._size += size
-        self._arrays += 1
+        self._arrays += arrays
         require_room(self._size, f"Reading as far as {name!r}")
         if self._arrays > MOST_ARRAYS or depth > DEEPEST_NESTING:
             raise InputError(

@@ -1,15 +1,28 @@
 """From a path and some options to a recording."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.io import loadmat
 
-from ..arrays import Array
+from ..arrays import Array, Mask
 from ..errors import InputError, unknown
 from ..recording import Recording
+from .binning import merge_bins, merge_factor, merged_bins, sum_groups
+from .catalogue import Catalogue
+from .cleaning import Cleaner
+from .clocks import Track, breaks
+from .exported import exported_recording, session_recording
+from .formats import read_file
+from .movement import in_bins, integrate, movement_tracks, size_of_unit
 from .options import ReadOptions
+from .roles import find_movement, find_spikes
+from .spikes import Binned, bin_spikes
+from .trials import OUTSIDE, find_targets, find_trials
+from .variables import Variable
 
 
 class SpikeCounts(NamedTuple):
@@ -23,32 +36,167 @@ class SpikeCounts(NamedTuple):
 
 
 def load_recording(path: str | Path, **options: Any) -> Recording:
-    """Read a MAT or NPZ file. The keywords are the fields of `ReadOptions`."""
-    asked = ReadOptions(**options)
-    counts = load_spikes(path, **options)
-    if asked.unit is None or asked.position is None:
-        raise InputError("Pass --position NAME and --unit m|cm|mm.")
-    scale = {"m": 100, "cm": 1, "mm": 0.1}[asked.unit]
-    return Recording(
-        counts.spikes,
-        _matrix(Path(path), asked.position) * scale,
-        counts.bin_width,
-        _matrix(Path(path), asked.target) * scale if asked.target else None,
-        trial=_matrix(Path(path), asked.trial) if asked.trial else None,
-    )
+    """Read a session's folder, or a MAT, NPZ, NWB, XDF or CSV file.
+
+    The keywords are the fields of `ReadOptions`. The result's ``notes`` say what was found in the
+    file, and what was done about it.
+    """
+    asked = _checked(options)
+    with _naming(path):
+        source = _open(Path(path), asked)
+        return source if isinstance(source, Recording) else _assemble(source, asked)
 
 
 def load_spikes(path: str | Path, **options: Any) -> SpikeCounts:
     """Like `load_recording`, for a file that may have no kinematics."""
-    asked = ReadOptions(**options)
-    if asked.spikes is None or asked.bin_width is None:
-        raise InputError("Pass --spikes NAME and --bin-width SECONDS.")
-    return SpikeCounts(_matrix(Path(path), asked.spikes), asked.bin_width, None, ())
+    asked = _checked(options)
+    with _naming(path):
+        source = _open(Path(path), asked)
+        if isinstance(source, Recording):
+            return SpikeCounts(source.spikes, source.bin_width, source.channels, source.notes)
+        spikes = find_spikes(source, asked)
+        said, movement = len(source.notes), []
+        with suppress(InputError):  # Kinematics only help to lay the spikes out as in `decode`.
+            movement = movement_tracks(source, asked, find_movement(source, asked, spikes))
+        del source.notes[said:]
+        binned = bin_spikes(source, asked, spikes, movement)
+        cleaner, counts = _cleaned_counts(source, asked, binned, _joins(source, binned))
+        _require_bins(cleaner.keep, source)
+        counts = counts[cleaner.keep]
+        if binned.merge > 1:
+            starts = (cleaner.starts | ~np.roll(cleaner.keep, 1))[cleaner.keep]
+            counts = sum_groups(counts, merged_bins(starts, binned.merge), binned.merge)
+        width = round(binned.width * binned.merge, 12)
+        return SpikeCounts(counts, width, binned.channels, tuple(dict.fromkeys(source.notes)))
 
 
-def _matrix(path: Path, name: str) -> Array:
-    variables = loadmat(path) if path.suffix == ".mat" else np.load(path)
-    if name not in variables:
-        raise unknown("variable", name, variables)
-    values = np.atleast_2d(variables[name])
-    return values if len(values) >= values.shape[1] else values.T
+def _checked(options: dict[str, Any]) -> ReadOptions:
+    known = [option.name for option in fields(ReadOptions)]
+    for name in options.keys() - known:
+        raise unknown("option", name, known)
+    return ReadOptions(**options)
+
+
+@contextmanager
+def _naming(path: str | Path) -> Iterator[None]:
+    try:
+        # Files hold infinities and huge numbers, which are dealt with where they matter.
+        with np.errstate(invalid="ignore", over="ignore"):
+            yield
+    except InputError as error:
+        raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from error
+
+
+def _open(path: Path, asked: ReadOptions) -> Recording | Catalogue:
+    """A recording that this product made, or else the variables to make one from."""
+    if path.is_dir() or path.name == "session.db":
+        recording = session_recording(path, asked)
+    else:
+        catalogue = Catalogue(read_file(path, asked))
+        if (exported := exported_recording(catalogue, asked)) is None:
+            return catalogue
+        recording = exported
+    wanted = asked.rebin or asked.bin_width or recording.bin_width
+    return _merged(recording, merge_factor(recording.bin_width, wanted))
+
+
+def _assemble(catalogue: Catalogue, asked: ReadOptions) -> Recording:
+    spikes = find_spikes(catalogue, asked)
+    movement = find_movement(catalogue, asked, spikes)
+    tracks = movement_tracks(catalogue, asked, movement)
+    binned, size = _bins_and_unit(catalogue, asked, spikes, movement, tracks)
+    starts = _joins(catalogue, binned)
+    kinematics = in_bins(catalogue, movement.name, tracks, binned) * size
+    trials = find_trials(catalogue, asked, binned, kinematics)
+    if trials and trials.apart:
+        starts |= trials.starts
+    position = kinematics[:, :2]
+    if asked.velocity:
+        position = integrate(position, starts, binned.width)
+        catalogue.notes.append(
+            "The position is the integral of the velocity, and can drift. Go by the velocity."
+        )
+    cleaner, counts = _cleaned_counts(catalogue, asked, binned, starts)
+    if trials and trials.apart:
+        cleaner.leave_out(trials.number == OUTSIDE, "There is no trial")
+    position = cleaner.clean_position(position)
+    _require_bins(cleaner.keep, catalogue)
+    target = find_targets(catalogue, asked, binned, trials, position, size)
+    keep = slice(None) if cleaner.keep.all() else cleaner.keep
+    recording = Recording(
+        counts[keep],
+        position[keep],
+        binned.width,
+        None if target is None else cleaner.clean_target(target)[keep],
+        trial=trials.number[keep] if trials else None,
+        starts=(cleaner.starts | ~np.roll(cleaner.keep, 1))[keep],
+        channels=binned.channels,
+        notes=list(dict.fromkeys(catalogue.notes)),
+    )
+    return _merged(recording, binned.merge)
+
+
+def _bins_and_unit(
+    catalogue: Catalogue,
+    asked: ReadOptions,
+    spikes: Variable,
+    movement: Variable,
+    tracks: list[Track],
+) -> tuple[Binned, float]:
+    """Where both the bin width and the unit are lacking, one message asks for both."""
+    try:
+        size = size_of_unit(catalogue, asked, movement)
+    except InputError as no_unit:
+        try:
+            bin_spikes(catalogue, asked, spikes, tracks)
+        except InputError as error:
+            raise InputError(f"{no_unit} Also, {error}") from error
+        raise
+    return bin_spikes(catalogue, asked, spikes, tracks), size
+
+
+def _joins(catalogue: Catalogue, binned: Binned) -> Mask:
+    """The first bin of each trial that is stored by itself, and each after a gap in the clock."""
+    if empty := [index for index, trial in enumerate(binned.trials) if not len(trial.values)]:
+        if len(empty) == len(binned.trials):
+            raise InputError("It has no whole bin of spikes. Check --spikes and --bin-width.")
+        catalogue.notes.append(
+            f"Left out {len(empty)} trials that have no counts, from {empty[0]} to {empty[-1]}."
+        )
+    firsts = np.concatenate([np.arange(len(values)) == 0 for values, _ in binned.trials])
+    gaps = np.concatenate(
+        [
+            np.zeros(len(values), bool) if clock is None else breaks(clock, binned.width)
+            for values, clock in binned.trials
+        ]
+    )
+    Cleaner(firsts, binned.width, catalogue.notes, as_is=True).report(
+        gaps, "The clock skips or restarts", "Nothing is fitted across them."
+    )
+    return np.asarray(firsts | gaps)
+
+
+def _cleaned_counts(
+    catalogue: Catalogue, asked: ReadOptions, binned: Binned, starts: Mask
+) -> tuple[Cleaner, Array]:
+    cleaner = Cleaner(starts, binned.width, catalogue.notes, as_is=asked.as_is)
+    pieces = [trial.values for trial in binned.trials if len(trial.values)]
+    counts = np.ascontiguousarray(pieces[0]) if len(pieces) == 1 else np.concatenate(pieces)
+    return cleaner, cleaner.clean_counts(counts, binned.channels)
+
+
+def _require_bins(keep: Mask, catalogue: Catalogue) -> None:
+    if keep.sum() < 2:
+        raise InputError(
+            " ".join(
+                ["Fewer than two bins can be used.", *catalogue.notes[-2:], "Check the names."]
+            )
+        )
+
+
+def _merged(recording: Recording, factor: int) -> Recording:
+    if factor == 1:
+        return recording
+    merged = merge_bins(recording, factor)
+    done = f"Merged bins of {recording.bin_width:g} s into bins of {merged.bin_width:g} s."
+    return merged.replace(notes=[*recording.notes, done])

@@ -1,7 +1,14 @@
 """What a user can say about a recording that the file doesn't say itself."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, fields
 from typing import Any
+
+from ..errors import InputError
+from .names import length_in_cm, time_in_seconds
+
+NOTHING = "none"
+"""In place of a name: don't use any variable for this, even if one would be found."""
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -15,13 +22,16 @@ class ReadOptions:
     spikes: str | None = _option("NAME", "The variable with counts, rates or spike times.")
     position: str | None = _option("NAME", "The position; its first two components are x and y.")
     velocity: str | None = _option("NAME", "The velocity, for a recording with no position.")
-    target: str | None = _option("NAME", "The target's centre, for each bin or each trial.")
-    trial: str | None = _option("NAME", "A trial label for each bin, or the trials' start times.")
+    target: str | None = _option("NAME", "The target in each bin or trial, or ends:ANGLE,ANGLE,...")
+    trial: str | None = _option("NAME", "Each bin's trial, the trials' start times, or zero:NAME.")
     bin_width: float | None = _option("SECONDS", "The width of the recording's bins.")
     unit: str | None = _option("m|cm|mm", "The unit of the position and the target.")
+    rebin: float | None = _option("SECONDS", "Merge the recording's bins into bins this wide.")
     time: str | None = _option("NAME", "The clock of the kinematics.")
+    position_rate: float | None = _option("HZ", "The kinematics' rate, if they have no clock.")
     spike_clock: str | None = _option("NAME", "The clock of the counts, if they have their own.")
-    time_unit: str | None = _option("s|ms|us", "The unit of the clocks and spike times.")
+    time_unit: str | None = _option("s|ms|us", "The unit of times, or a rate such as 30000Hz.")
+    spike_time_unit: str | None = _option("s|ms|us", "The unit of spike times, if it differs.")
     spikes_as: str | None = _option("counts|rates|times", "What the spikes' numbers are.")
     spike_ids: str | None = _option("NAME", "Each spike's unit, for one flat list of spike times.")
     encoding: str | None = _option("NAME", "A CSV file's text encoding, such as cp1252.")
@@ -29,3 +39,30 @@ class ReadOptions:
     as_is: bool = field(
         default=False, metadata={"help": "Keep artefacts, and frozen or jumping positions."}
     )
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value, form = getattr(self, option.name), option.metadata.get("metavar", "")
+            if value is None or form in ("NAME", ""):
+                continue
+            if form in ("SECONDS", "HZ"):
+                valid, wanted = math.isfinite(value) and value > 0, "a number above 0"
+            else:
+                value = value.strip().lower()
+                object.__setattr__(self, option.name, value)
+                spelling = {"m|cm|mm": length_in_cm, "s|ms|us": time_in_seconds}.get(form)
+                valid = bool(spelling(value)) if spelling else value in form.split("|")
+                wanted = f"one of {form.replace('|', ', ')}"
+            if not valid:
+                raise InputError(f"{flag(option.name)} can't be {value}: give {wanted}.")
+        for name in ("bin_width", "rebin"):
+            if not 1e-5 <= (width := getattr(self, name) or 1) <= 2:
+                raise InputError(
+                    f"{flag(name)} can't be {width:g}: give 0.00001 to 2 seconds. 50 ms is 0.05."
+                )
+        if self.position and self.velocity:
+            raise InputError("--velocity is for recordings with no position. Pass one of the two.")
+
+
+def flag(option: str) -> str:
+    return f"--{option.replace('_', '-')}"

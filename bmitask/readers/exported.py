@@ -1,0 +1,107 @@
+"""Recordings that this product made: a session's folder, and what ``export`` wrote from one.
+
+These say everything themselves, and are never cleaned: a cursor may rest, or be put back.
+"""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..recording import Recording
+from .catalogue import Catalogue
+from .clocks import breaks
+from .names import length_in_cm
+from .options import NOTHING, ReadOptions, flag
+from .shapes import matrices
+from .variables import Variable
+
+MARKER = "bmitask_export"
+"""The variable that marks an export, and holds its format's version."""
+EXPORT_VERSION = 1
+CSV_UNIT_PREFIX = "spikes_"
+
+
+def session_recording(path: Path, asked: ReadOptions) -> Recording:
+    from ..storage.session import load_session
+
+    session = load_session(path if path.is_dir() else path.parent)
+    recording: Recording = session.recording()
+    # With --test, one set of options serves two recordings, and only one may need them.
+    unused = [flag(name) for name in _overrides(asked)]
+    notes = [f"A session needs no {', '.join(unused)}, so that wasn't used."] * bool(unused)
+    return _without_unwanted(recording.replace(notes=[*recording.notes, *notes]), asked)
+
+
+def exported_recording(catalogue: Catalogue, asked: ReadOptions) -> Recording | None:
+    """None unless it is an export, as it was written, and the options ask for nothing else."""
+    marker = _find(catalogue, MARKER)
+    if marker is None or not marker.is_numeric:
+        return None
+    if marker.arrays[0].flat[0] > EXPORT_VERSION:
+        raise InputError("It was exported by a newer bmitask. Upgrade bmitask to open it.")
+    for option in _overrides(asked):
+        named = _find(catalogue, getattr(asked, option))
+        if named is None or named is not _find(catalogue, option):
+            return None
+    try:
+        return _without_unwanted(_as_written(catalogue), asked)
+    except InputError as error:
+        cause = str(error).partition(". ")[0]
+        catalogue.notes.append(f"It was changed after export ({cause}), so it is read as any file.")
+        return None
+
+
+def _as_written(catalogue: Catalogue) -> Recording:
+    def table(name: str, bins: int | None = None) -> Array:
+        return matrices(catalogue.get(name, "An export"), [bins] if bins else ())[0]
+
+    def optional(name: str) -> Array | None:
+        return table(name, bins) if _find(catalogue, name) else None
+
+    starts = table("segment_start").ravel() != 0
+    bins, width = len(starts), float(table("bin_width").flat[0])
+    if (time := optional("time")) is not None and time.size == bins:
+        starts |= breaks(time.ravel(), width)  # Rows may have been deleted in a spreadsheet.
+    columns = [v for v in catalogue.stored if v.name.startswith(CSV_UNIT_PREFIX)]
+    if columns:
+        spikes = np.hstack([matrices(column)[0] for column in columns])
+        labels = [column.name.removeprefix(CSV_UNIT_PREFIX) for column in columns]
+    else:
+        spikes, channels = table("spikes", bins), _find(catalogue, "channel")
+        labels = [str(name) for array in channels.arrays for name in array] if channels else []
+    numbered = labels in ([], [str(unit) for unit in range(len(labels))])
+    centre = table("centre").ravel()[:2]
+    if len(centre) < 2 or not np.isfinite(centre).all():
+        raise InputError("its centre isn't an x and a y")
+    return Recording(
+        spikes,
+        table("position", bins),
+        width,
+        optional("target"),
+        trial=optional("trial"),
+        starts=starts,
+        holding=optional("holding"),
+        centre=centre,
+        channels=None if numbered else labels,
+    )
+
+
+def _find(catalogue: Catalogue, name: str) -> Variable | None:
+    try:
+        return catalogue.get(name, "An export")
+    except InputError:
+        return None
+
+
+def _overrides(asked: ReadOptions) -> list[str]:
+    """The options that would make another recording of it."""
+    names = ("spikes", "position", "velocity", "target", "trial")
+    given = [name for name in names if getattr(asked, name) not in (None, NOTHING)]
+    return given if length_in_cm(asked.unit) in (None, 1) else [*given, "unit"]
+
+
+def _without_unwanted(recording: Recording, asked: ReadOptions) -> Recording:
+    unwanted = [name for name in ("target", "trial") if getattr(asked, name) == NOTHING]
+    return recording.replace(**dict.fromkeys(unwanted))

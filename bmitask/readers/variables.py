@@ -1,0 +1,113 @@
+"""What every format is read into: named arrays, with whatever the file says about them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+
+Data = Array | list[Any]
+"""An array, or a list of `Data` with an item for each trial or unit."""
+
+Tree = Data | dict[str, Any]
+"""Nested structs and cells, as a file holds them."""
+
+EMPTY = np.empty(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    name: str
+    data: Data
+    unit: str | None = None
+    clock: Array | None = None
+    """The time of each row, in seconds, where the format ties one to the variable."""
+    labels: tuple[str, ...] | None = None
+    """A name for each column."""
+    kind: str = ""
+    """What the format calls it, such as an NWB or LSL type."""
+    time_first: bool = False
+    """Whether the format says that rows are times."""
+    parts: Sequence["Variable"] = ()
+    """The variables that it was put together from."""
+
+    @property
+    def leaf(self) -> str:
+        """The last part of its name."""
+        return self.name.removesuffix(".*").rpartition(".")[2]
+
+    @cached_property
+    def arrays(self) -> list[Array]:
+        """Every array in it that isn't empty."""
+        return [array for array in _leaves(self.data) if array.size]
+
+    @property
+    def pieces(self) -> list[Any]:
+        """Its items if it is a list, or else itself alone."""
+        return self.data if isinstance(self.data, list) else [self.data]
+
+    @property
+    def is_numeric(self) -> bool:
+        arrays = self.arrays
+        return bool(arrays) and all(array.dtype.kind in "iuf" for array in arrays)
+
+    @property
+    def is_vector(self) -> bool:
+        """Whether it is a row of numbers, or one for each trial."""
+        flat = all(not isinstance(p, list) and (p.ndim == 1 or not p.size) for p in self.pieces)
+        return flat and (self.is_numeric or not self.arrays)
+
+    def describe(self) -> str:
+        arrays = self.arrays
+        if not arrays:
+            return "empty"
+        shape = " × ".join(map(str, arrays[0].shape or (1,))) + ("" if self.is_numeric else " text")
+        return f"{len(self.data)} arrays, such as {shape}" if self.pieces is self.data else shape
+
+
+@dataclass
+class Contents:
+    variables: list[Variable] = field(default_factory=list)
+    unread: dict[str, str] = field(default_factory=dict)
+    """The reason for each name that was passed over."""
+    notes: list[str] = field(default_factory=list)
+
+
+def variables_in(tree: Tree, name: str = "") -> Iterator[Variable]:
+    """A variable for each field at any depth. A struct array gives a list for each field."""
+    keys = dict.fromkeys(key for leaf in _leaves(tree) if isinstance(leaf, dict) for key in leaf)
+    for key in keys:
+        yield from variables_in(_field(tree, key), f"{name}.{key}" if name else key)
+    if not keys and not isinstance(tree, dict):
+        yield Variable(name, _tidy(tree))
+
+
+def _leaves(tree: Tree) -> Iterator[Any]:
+    if isinstance(tree, list):
+        for item in tree:
+            yield from _leaves(item)
+    else:
+        yield tree
+
+
+def _field(tree: Tree, key: str) -> Any:
+    if isinstance(tree, list):
+        return [_field(item, key) for item in tree]
+    return tree.get(key, EMPTY) if isinstance(tree, dict) else EMPTY
+
+
+def _tidy(tree: Tree, outermost: bool = True) -> Data:
+    """Without axes of length one, with booleans as numbers, and a list of scalars as a vector."""
+    if isinstance(tree, dict):
+        return EMPTY
+    if not isinstance(tree, list):
+        return np.atleast_1d(np.squeeze(tree.astype(np.uint8) if tree.dtype == bool else tree))
+    items = [_tidy(item, outermost=False) for item in tree]
+    if outermost and len(items) == 1:
+        return items[0]
+    if outermost and items and all(not isinstance(i, list) and i.size == 1 for i in items):
+        return np.concatenate(items)
+    return items
