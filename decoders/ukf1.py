@@ -23,6 +23,7 @@ from .maths.kinematics import (
     first_state,
     moving_average,
     physical_transition,
+    segment_ends,
 )
 from .maths.taps import Taps
 from .maths.unscented import UnscentedUpdate
@@ -30,6 +31,9 @@ from .maths.unscented import UnscentedUpdate
 TARGET = slice(-2, None)
 TARGET_ATTRACTION = 0.01
 """Equation 19's gain, for bins of 50 ms."""
+LEAST_PENALTY = 0.009
+"""Taps are nearly collinear. With less ridge, the tuning rests on differences between them that
+barely occur in training, which predicts spikes no worse but misleads the filter."""
 JITTER = 1e-6
 """Derivatives are exact functions of the positions, but sigma points need a full covariance."""
 
@@ -51,6 +55,8 @@ class Ukf1Settings(DecoderSettings):
     """Include every unit's count in the bin before."""
     sqrt: bool = False
     """Take the square root of the counts, which makes their noise more nearly Gaussian."""
+    clip: bool = True
+    """Cap each unit's count at its highest in training, so that artefacts do less harm."""
     smoothing: float = Field(0.15, ge=0, le=2)
     """The width of the moving average of the kinematics before fitting, in seconds."""
     lead: float = Field(0.0, ge=0, le=1)
@@ -89,6 +95,7 @@ class Ukf1(Decoder):
         self.taps = self._layout(len(fitted["transition"]) > 4 + 2 * self.settings.acceleration)
         noise = conditioned(fitted["observation_noise"], float(fitted["training_bins"]))
         self._weights = fitted["tuning"].T @ inverse(noise)
+        self._ceiling = fitted["highest_counts"] if self.settings.clip else np.inf
         self._resting = self._weights @ fitted["baseline"]
         self._history = self._weights @ fitted["history"] if self.settings.history else None
         information = self._weights @ fitted["tuning"]
@@ -103,15 +110,15 @@ class Ukf1(Decoder):
         self._moving = True
 
     def update(self, counts: Array, cue: Cue) -> Estimate:
-        values = self._transformed(counts)
+        values = self._transformed(np.minimum(counts, self._ceiling))
         evidence = self._weights.dot(values) - self._resting
         if self._history is not None:
             evidence -= self._history.dot(self._previous)
-            self._previous = values.copy()
+            self._previous = values
         return self._filter(evidence)
 
     def run(self, spikes: Array, target: Array | None) -> Estimate:
-        values = self._transformed(spikes)
+        values = self._transformed(np.minimum(spikes, self._ceiling))
         evidence = values @ self._weights.T - self._resting
         if self._history is not None:
             evidence -= np.vstack([self._previous, values[:-1]]) @ self._history.T
@@ -149,20 +156,29 @@ class Ukf1(Decoder):
     def _learn_tuning(self, recording: Recording, kinematics: Array, taps: Taps) -> Parameters:
         """Equations 2–9, by ridge regression."""
         ages = (1, 0) if self.settings.history else (0,)
+        first, last = segment_ends(recording)
 
         def rows(bins: Array) -> Array:
             counts = [self._transformed(recording.spikes[bins - age]) for age in ages]
-            return np.hstack([taps.features(taps.states(kinematics, bins)).T, *counts])
+            states = taps.states(kinematics, bins, first[bins], last[bins])
+            return np.hstack([taps.features(states).T, *counts])
 
-        bins = bins_with_past(recording, taps.past + taps.order, taps.future)
+        bins = bins_with_past(recording, max(ages))
         inputs = taps.feature_count + self.settings.history * recording.units
-        slopes, baseline, noise = fit_ridge(rows, bins, inputs)
+        slopes, baseline, noise = fit_ridge(
+            rows,
+            bins,
+            inputs,
+            least_penalty=LEAST_PENALTY,
+            counts=slice(taps.feature_count, inputs),
+        )
         return {
             "tuning": slopes[:, : taps.feature_count].copy(),
             "history": slopes[:, taps.feature_count :].copy(),
             "baseline": baseline,
             "observation_noise": noise,
             "training_bins": np.array(float(len(bins))),
+            "highest_counts": recording.spikes.max(axis=0).astype(float),
             "mean_counts": self._transformed(recording.spikes[bins]).mean(axis=0),
         }
 

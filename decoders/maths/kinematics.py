@@ -30,11 +30,17 @@ def derivatives(recording: Recording, order: int) -> Array:
     return np.hstack(columns)
 
 
+def segment_ends(recording: Recording) -> tuple[Array, Array]:
+    """For each bin, the first and the last bin of its segment."""
+    firsts = np.flatnonzero(recording.starts)
+    lengths = np.diff(firsts, append=len(recording))
+    return firsts.repeat(lengths), (firsts + lengths - 1).repeat(lengths)
+
+
 def moving_average(recording: Recording, values: Array, half_width: int) -> Array:
     """A centred moving average, which narrows near a segment's ends so that it stays centred."""
-    index, age = np.arange(len(recording)), recording.age
-    lengths = [segment.stop - segment.start for segment in recording.segments]
-    reach = np.minimum(np.minimum(age, np.repeat(lengths, lengths) - 1 - age), half_width)
+    index, (first, last) = np.arange(len(recording)), segment_ends(recording)
+    reach = np.minimum(np.minimum(index - first, last - index), half_width)
     totals = np.vstack([np.zeros(values.shape[1]), values.cumsum(axis=0)])
     return np.asarray(
         (totals[index + reach + 1] - totals[index - reach]) / (2 * reach + 1)[:, None]

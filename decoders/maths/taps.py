@@ -46,11 +46,15 @@ class Taps:
         layout = np.arange(self.size).reshape(2, -1, self.count)
         return layout[:, :, self.past + offset].T.ravel()
 
-    def states(self, kinematics: Array, bins: Array) -> Array:
-        """A column for each of ``bins``, from one tap in each row of ``kinematics``."""
+    def states(self, kinematics: Array, bins: Array, first: Array, last: Array) -> Array:
+        """A column for each of ``bins``, from one tap in each row of ``kinematics``.
+
+        A tap beyond the ``first`` or ``last`` bin of its segment repeats that bin, so that the
+        starts and ends of short trials are learned too.
+        """
         states = np.empty((self.size, len(bins)))
         for offset in range(-self.past, self.future + 1):
-            states[self.indices(offset)] = kinematics[bins + offset].T
+            states[self.indices(offset)] = kinematics[(bins + offset).clip(first, last)].T
         return states
 
     def features(self, states: Array) -> Array:
