@@ -8,9 +8,15 @@ class InputError(ValueError):
     """A mistake in the input. The message names the cause and the fix; the exit status is 2."""
 
 
-def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
-    """An error for a name that isn't known, which suggests the nearest one that is."""
+def unknown(
+    kind: str, name: str, known: Iterable[str], *, listed: Iterable[str] | None = None
+) -> InputError:
+    """An error for a name that isn't known, which suggests the nearest one that is.
+
+    It lists all of ``known``, or ``listed`` where those would be too many.
+    """
     choices = sorted(known)
     nearest = get_close_matches(name, choices, n=1)
     hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
-    return InputError(f"Unknown {kind} '{name}'.{hint} Choose from: {', '.join(choices)}.")
+    shown = ", ".join(choices if listed is None else listed)
+    return InputError(f"Unknown {kind} '{name}'.{hint} Choose from: {shown}.")

@@ -1,2 +1,36 @@
-def command() -> None:
-    raise NotImplementedError
+"""``bmitask list``"""
+
+from inspect import getdoc
+
+from ..errors import InputError
+from . import options
+from .output import print_json, print_table
+
+
+def command(as_json: options.Json = False) -> None:
+    """List the tasks, presets, decoders and papers that are installed."""
+    from ..registry import Kind, load_plugin, registered
+    from ..settings.presets import presets
+    from ..text import read_text
+
+    def summary(kind: Kind, name: str) -> str:
+        try:
+            return (getdoc(load_plugin(kind, name)) or "").partition("\n")[0]
+        except InputError as error:
+            return str(error)
+
+    def described(kind: Kind) -> dict[str, str]:
+        return {name: summary(kind, name) for name in sorted(registered(kind))}
+
+    first_lines = {name: read_text(path).partition("\n")[0] for name, path in presets().items()}
+    groups = {
+        "tasks": described("task"),
+        "presets": {name: line.partition("# ")[2] for name, line in first_lines.items()},
+        "decoders": described("decoder"),
+        "papers": described("paper"),
+    }
+    if as_json:
+        print_json(groups)
+        return
+    for title, group in groups.items():
+        print_table(group.items(), title=title.capitalize())

@@ -1,2 +1,20 @@
-def command() -> None:
-    raise NotImplementedError
+"""``bmitask score``"""
+
+from ..errors import InputError
+from . import options
+from .output import note
+from .summary import print_summary
+
+
+def command(session: options.SessionFolder, as_json: options.Json = False) -> None:
+    """Print a session's scores, and restore its trials.csv if a crash left none."""
+    from ..storage.session import load_session
+    from ..storage.spreadsheet import TRIALS_FILE, write_trials
+
+    opened = load_session(session)
+    if not (opened.complete and (opened.path / TRIALS_FILE).exists()):
+        try:
+            write_trials(opened.path, opened.rows)
+        except InputError as error:
+            note(f"Warning: {error}")
+    print_summary(opened.path, as_json)

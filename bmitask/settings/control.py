@@ -62,6 +62,8 @@ class AdaptationSettings(Section):
     """The time over which old data loses half its weight, in seconds."""
     batch: float = Field(30.0, ge=1, le=3600)
     """For `smoothbatch`: the time between updates, in seconds."""
+    intention: Literal["guide", "turned"] = "guide"
+    """The subject's assumed intention: an ideal reach, or the decoded speed turned on target."""
     duration: float | None = Field(None, gt=0, le=LONGEST_TIME)
     """Stop adapting after this much decoder control, in seconds. By default it never stops."""
 

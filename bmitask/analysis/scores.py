@@ -1,0 +1,141 @@
+"""Scores of closed-loop control, from the rows of ``trials.csv``. None means "doesn't apply"."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from statistics import fmean, stdev
+from typing import Any
+
+from ..loop.frame import Frame
+from ..loop.judges import MISS, SUCCESS
+from ..loop.trial import CUT_OFF, VOIDED, Trial
+
+EFFECTIVE_WIDTH = math.sqrt(2 * math.pi * math.e)
+"""In SDs: the width of a uniform spread with the entropy of a normal one, about 4.133."""
+
+
+class Tally:
+    """A sink that keeps what the scores need."""
+
+    def __init__(self, tick: float) -> None:
+        self.trials: list[Trial] = []
+        self._tick = tick
+        self._test_ticks = 0
+
+    def write(self, frame: Frame) -> None:
+        if frame.status == "running" and frame.block.kind == "test":
+            self._test_ticks += 1
+        if frame.finished:
+            self.trials += frame.finished
+
+    def scores(self) -> dict[str, Any]:
+        return score(list(self.trials), self._test_ticks * self._tick)
+
+
+def counted(trials: Iterable[Trial]) -> list[Trial]:
+    """The targets of the test that ran their course without assistance."""
+    return [
+        row
+        for row in trials
+        if row.block == "test" and not row.assisted and row.outcome not in (CUT_OFF, VOIDED)
+    ]
+
+
+def score(trials: Sequence[Trial], duration: float) -> dict[str, Any]:
+    """``duration`` is how long the test ran, in seconds."""
+    test = [row for row in trials if row.block == "test"]
+    assisted = [row for row in test if row.assisted]
+    shown = counted(test)
+    acquired = sum(row.outcome == SUCCESS for row in shown)
+    unaided = round(duration - _time_spent(assisted), 9)
+    return {
+        "duration_s": round(float(duration), 9),
+        "targets": len(shown),
+        "acquired": acquired,
+        "success_rate": _ratio(acquired, len(shown)),
+        "targets_per_minute": _ratio(60 * acquired, unaided),
+        **_fitts([row for row in shown if row.scored]),
+        **_tracking([row for row in test if row.tracked_s and not row.assisted]),
+        "grid_bit_rate": _grid([row for row in test if row.cells and not row.assisted]),
+        "effective_throughput": _mean(_sequence_throughputs(shown)),
+        "voided_targets": sum(row.outcome == VOIDED for row in test),
+        "assisted_targets": len(assisted),
+    }
+
+
+def grid_bit_rate(cells: int, correct: int, wrong: int, time: float) -> float:
+    """In bit/s, allowing that each wrong selection takes a correct one to undo."""
+    return math.log2(cells - 1) * max(correct - wrong, 0) / time
+
+
+def effective_throughput(
+    distances: Sequence[float], overshoots: Sequence[float], times: Sequence[float]
+) -> float | None:
+    """ISO 9241-411, in bit/s, for one sequence of selections.
+
+    ``distances`` are between the targets' centres, and ``overshoots`` are the end points' errors
+    along that axis. Each movement starts where the last one ended, so that error adds to it too.
+    """
+    if len(overshoots) < 2 or not (width := EFFECTIVE_WIDTH * stdev(overshoots)):
+        return None
+    amplitude = fmean(distances) + fmean(overshoots) + sum(overshoots[:-1]) / len(overshoots)
+    return math.log2(max(amplitude, 0) / width + 1) / fmean(times)
+
+
+def _fitts(scored: list[Trial]) -> dict[str, Any]:
+    time = _mean(row.movement_time_s for row in scored)
+    shannon = (math.log2((row.distance_cm or 0) / row.diameter_cm + 1) for row in scored)
+    return {
+        "scored_targets": len(scored),
+        "movement_time_s": time,
+        "bit_rate": _ratio(_mean(row.id_bits for row in scored), time),
+        "shannon_bit_rate": _ratio(_mean(shannon), time),
+        "dial_in_time_s": _mean(row.dial_in_s for row in scored),
+        "path_efficiency": _mean(row.path_efficiency for row in scored),
+    }
+
+
+def _tracking(tracked: list[Trial]) -> dict[str, Any]:
+    times = [row.tracked_s or 0 for row in tracked]
+
+    def over_time(values: Iterable[float]) -> float | None:
+        return fmean(list(values), times) if tracked else None
+
+    square = over_time((row.rms_error_cm or 0) ** 2 for row in tracked)
+    return {
+        "time_on_target": _ratio(sum(row.on_target_s or 0 for row in tracked), sum(times)),
+        "rms_error_cm": None if square is None else math.sqrt(square),
+        "lag_s": over_time(row.lag_s or 0 for row in tracked),
+    }
+
+
+def _grid(rows: list[Trial]) -> float | None:
+    bits = 0.0
+    for cells in {row.cells or 0 for row in rows}:
+        outcomes = [row.outcome for row in rows if row.cells == cells]
+        bits += grid_bit_rate(cells, outcomes.count(SUCCESS), outcomes.count(MISS), 1)
+    return _ratio(bits, _time_spent(rows))
+
+
+def _sequence_throughputs(shown: list[Trial]) -> Iterable[float | None]:
+    selections = [r for r in shown if r.sequence is not None and r.overshoot_cm is not None]
+    for _, group in groupby(selections, lambda row: (row.block_index, row.sequence)):
+        rows = list(group)
+        yield effective_throughput(
+            [row.distance_cm or 0 for row in rows],
+            [row.overshoot_cm or 0 for row in rows],
+            [row.movement_time_s or 0 for row in rows],
+        )
+
+
+def _time_spent(rows: Iterable[Trial]) -> float:
+    return sum(row.end_s - row.onset_s for row in rows)
+
+
+def _mean(values: Iterable[float | None]) -> float | None:
+    present = [value for value in values if value is not None]
+    return fmean(present) if present else None
+
+
+def _ratio(top: float | None, bottom: float | None) -> float | None:
+    return top / bottom if top is not None and bottom else None

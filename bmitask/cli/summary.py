@@ -1,0 +1,48 @@
+"""Printing a session's scores."""
+
+from pathlib import Path
+
+from .output import note, print_json, print_table
+
+
+def print_summary(folder: Path, as_json: bool) -> None:
+    from ..analysis.labels import SCORE_LABELS
+    from ..storage.session import load_session
+
+    scores = load_session(folder).scores()
+    if as_json:
+        print_json(scores)
+        return
+    decoder = scores["decoder"] + (" (told the target)" if scores["uses_target"] else "")
+    always = ("duration_s", "targets", "success_rate")
+    rare = ("voided_targets", "assisted_targets", "scored_targets")
+    shown = [
+        key
+        for key in SCORE_LABELS
+        if key in always or (scores[key] if key in rare else scores[key] is not None)
+    ]
+    print_table(
+        ((SCORE_LABELS[key][0], scores[key], SCORE_LABELS[key][1]) for key in shown),
+        title=f"{scores['task']} with {decoder}",
+    )
+    if blocks := scores.get("blocks"):
+        rates = ("bit_rate", "time_on_target", "grid_bit_rate", "effective_throughput")
+        keys = [*always, *(key for key in rates if scores[key] is not None)]
+        print_table(
+            (
+                [block["block_index"], block["task"], *(block[key] for key in keys)]
+                for block in blocks
+            ),
+            columns=["Block", "Task", *(_heading(*SCORE_LABELS[key]) for key in keys)],
+        )
+    for key, title in (("stream", "Stream"), ("twin", "Twin")):
+        if key in scores:
+            rows = ((name.replace("_", " "), value) for name, value in scores[key].items())
+            print_table(rows, title=title)
+    if not scores["complete"]:
+        note("This session is still running, or ended in a crash. It is scored as far as it goes.")
+    print(f"Session: {folder}")
+
+
+def _heading(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name

@@ -1,0 +1,65 @@
+"""A decoder in the loop: its coordinates, its cues, and its adaptation."""
+
+import cmath
+from typing import cast
+
+import numpy as np
+
+from ..arrays import Array
+from ..decoding.adaptive import Adaptive
+from ..decoding.base import Decoder
+from ..settings.control import AdaptationSettings
+from .frame import Decoded
+from .guide import REACTION_TIME, guidance, turned_toward
+from .judges import Judge
+
+
+class LoopDecoder:
+    """A decoder that was fitted on fewer units than arrive gets the first ones."""
+
+    def __init__(self, decoder: Decoder, adaptation: AdaptationSettings) -> None:
+        self.decoder = decoder
+        self.latest = Decoded()
+        self.restarts = 0
+        """How often the estimate wasn't finite, so that the decoder had to start afresh."""
+        self._adaptation = adaptation
+        self._centre = complex(*decoder.centre)
+        self._uses_target = decoder.uses_target
+        self._has_springs = decoder.springs is not None
+        self._target = 0j
+
+    def decode(self, counts: Array, cursor: complex, judge: Judge | None) -> Decoded:
+        if judge is not None:
+            self._target = judge.position
+        centre, decoder = self._centre, self.decoder
+        estimate = decoder.step(
+            counts[: decoder.units],
+            cursor=_pair(cursor + centre),
+            target=_pair(self._target + centre) if self._uses_target else None,
+        )
+        position = rest = complex(*estimate.position.tolist()) - centre
+        velocity = complex(*estimate.velocity.tolist())
+        if self._has_springs and estimate.goal is not None:
+            rest = complex(*estimate.goal.tolist()) - centre
+        if cmath.isfinite(position + velocity + rest):
+            self.latest = Decoded(position, velocity, bool(estimate.moving), rest)
+        else:
+            decoder.reset()
+            self.restarts += 1
+            self.latest = Decoded(cursor, 0j, False, cursor)
+        return self.latest
+
+    def adapt(self, counts: Array, cursor: complex, judge: Judge, tick: float) -> None:
+        """Learn from the bin just decoded, unless the subject can't have seen the target yet."""
+        if judge.age * tick < REACTION_TIME:
+            return
+        if self._adaptation.intention == "guide":
+            intended = guidance(judge, cursor)
+        else:
+            intended = turned_toward(judge, cursor, self.latest.velocity)
+        values = np.asarray(counts[: self.decoder.units], float)
+        cast(Adaptive, self.decoder).adapt(values, _pair(cursor), _pair(intended), self._adaptation)
+
+
+def _pair(point: complex) -> Array:
+    return np.array((point.real, point.imag))

@@ -1,0 +1,73 @@
+"""What goes into a tick, what comes out, and the parts that plug in at either end."""
+
+from typing import Literal, NamedTuple, Protocol
+
+from ..arrays import Array
+from .blocks import Block
+from .task import Target
+from .trial import Event, Trial
+
+Status = Literal["running", "waiting", "paused", "stalled", "unplugged", "fitting", "disk-full"]
+"""Anything but `running` freezes the cursor, voids the target and stops the block's clock."""
+
+
+class Input(NamedTuple):
+    """Everything that one tick depends on. It is all logged, so a session can be run again."""
+
+    position: complex = 0j
+    """Where the hand asks the cursor to be, in cm."""
+    velocity: complex = 0j
+    """How fast the hand asks it to move, in cm/s. The cursor's law chooses between the two."""
+    counts: Array | None = None
+    """Spikes for each unit, in the tick that ends a bin. The array must not be reused."""
+    status: Status = "running"
+    click: bool = False
+    stamp: float | None = None
+    """The stream's timestamp for the end of the bin."""
+
+
+class Decoded(NamedTuple):
+    """A decoder's estimate for one bin, in the workspace's coordinates."""
+
+    position: complex = 0j
+    velocity: complex = 0j
+    moving: bool = True
+    rest: complex = 0j
+    """What the cursor's law takes as the position: the springs' rest point, if there is one."""
+
+
+class Frame(NamedTuple):
+    """The state after a tick. It never changes, so it can be handed to another thread."""
+
+    tick: int
+    """Ticks done so far. The time is this times ``loop.tick``."""
+    status: Status
+    block_index: int
+    block: Block
+    elapsed: int
+    """Ticks of running in this block."""
+    cursor: complex
+    trial: int
+    target_number: int
+    target: Target | None
+    target_position: complex
+    """Where the target is now. Without a target it means nothing."""
+    inside: bool
+    fill: float
+    """How much of the hold, or of the tracking time, is done: from 0 to 1."""
+    assistance: float
+    input: Input
+    decoded: Decoded | None
+    """Present in the tick that ends a bin, if there is a decoder."""
+    events: tuple[Event, ...]
+    finished: tuple[Trial, ...]
+
+
+class Source(Protocol):
+    def read(self, frame: Frame) -> Input | None:
+        """The next tick's input, given the screen. It waits until then; None ends the session."""
+
+
+class Sink(Protocol):
+    def write(self, frame: Frame) -> None:
+        """Take a frame. This is on the control path, so it must not wait."""

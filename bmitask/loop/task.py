@@ -1,0 +1,94 @@
+"""The task contract: a generator of targets, each of which carries its own rules."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from ..errors import InputError
+from ..registry import name_of
+from ..settings.section import Section
+from .geometry import EDGE, WORKSPACE, confined
+
+
+class TaskSettings(Section):
+    """Subclass this to give a task settings, which users change as ``task.NAME``."""
+
+
+@dataclass(frozen=True, slots=True)
+class Target:
+    """A target and its rules. Points are complex, x + iy, in cm; times are in seconds."""
+
+    position: complex
+    diameter: float
+    hold: float = 0.0
+    """How long the cursor must stay inside. With none, passing through is enough."""
+    timeout: float = 10.0
+    """A hold, or tracking, that begins within this time may finish."""
+    strict: bool = False
+    """Whether leaving the target ends the attempt, rather than restarting the hold."""
+    scored: bool = True
+    """Whether the reach to it may enter the bit rate."""
+    ends_trial: bool = True
+    """Whether success here completes the trial and earns the reward. A failure always ends it."""
+    select: Literal["dwell", "click"] = "dwell"
+    grid: int = 0
+    """Makes it a cell of a centred grid with this many cells a side, any of which can be chosen."""
+    others: tuple[complex, ...] = ()
+    """Where to draw inactive targets of the same size."""
+    sequence: int | None = None
+    """Selections that share this number give one figure of effective throughput."""
+    path: Callable[[float], complex] | None = None
+    """Makes it move: its position at each time since the cursor first entered it."""
+    duration: float = 0.0
+    """For a moving target: how long it is tracked."""
+    required: float = 0.8
+    """For a moving target: the share of ``duration`` that the cursor must spend inside."""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.position, complex | float | int):
+            raise InputError(f"A target's position is complex(x, y), not {self.position!r}.")
+        object.__setattr__(self, "position", complex(self.position))
+        if not self.diameter > 0:
+            raise InputError(f"A target's diameter must be positive, not {self.diameter}.")
+        if not abs(confined(self.position) - self.position) < self.diameter / 2:
+            raise InputError(
+                f"A target at ({self.position.real:g}, {self.position.imag:g}) cm is out of the "
+                f"cursor's reach. Keep it within {EDGE:g} cm of the centre on both axes: the "
+                f"workspace is {WORKSPACE:g} cm square."
+            )
+
+
+@dataclass(slots=True)
+class Progress:
+    """How things stand. The loop updates it before it asks for each target."""
+
+    cursor: complex = 0j
+    succeeded: bool = True
+    """Whether the last target was acquired."""
+    time: float = 0.0
+    """Seconds of running since the block began."""
+
+
+class Task(ABC):
+    """Subclasses write `targets`. The first line of their docstring describes them in lists."""
+
+    Settings: ClassVar[type[TaskSettings]] = TaskSettings
+    instruction: str = "Move the cursor into each target."
+    """One line for the player."""
+
+    def __init__(self, **settings: Any) -> None:
+        self.settings = self.Settings.parse(settings, "task")
+
+    @property
+    def name(self) -> str:
+        return name_of("task", type(self))
+
+    @abstractmethod
+    def targets(self, random: np.random.Generator, progress: Progress) -> Iterator[Target]:
+        """Yield one block's targets, taking all randomness from ``random``.
+
+        The block ends when its time is up, or when this returns.
+        """

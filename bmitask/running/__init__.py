@@ -1,0 +1,1 @@
+"""Running a session: its plan, its fits, its pace and its loop."""

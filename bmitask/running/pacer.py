@@ -1,0 +1,26 @@
+"""The only part of the loop that knows real time."""
+
+import time
+
+SPIN = 0.0003
+"""Sleep is this inexact, in seconds, so the end of each wait is spent watching the clock."""
+LONGEST_CATCH_UP = 0.25
+"""After a longer hitch, the lost time is dropped: rushing through it would be unplayable."""
+
+
+class Pacer:
+    """Waits for absolute deadlines, so that errors don't add up."""
+
+    def __init__(self, period: float) -> None:
+        self.period = period
+        self._deadline: float | None = None
+
+    def wait(self) -> None:
+        now = time.perf_counter()
+        if self._deadline is None or now - self._deadline > LONGEST_CATCH_UP:
+            self._deadline = now
+        self._deadline += self.period
+        if (spare := self._deadline - now - SPIN) > 0:
+            time.sleep(spare)
+        while time.perf_counter() < self._deadline:
+            time.sleep(0)  # Lets other threads run.

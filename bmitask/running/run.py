@@ -1,0 +1,176 @@
+"""The loop that `play`, `simulate` and `live` share: read, step, write."""
+
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import contextmanager
+from functools import partial
+
+from threadpoolctl import threadpool_limits
+
+from ..analysis.scores import Tally
+from ..decoding.base import Decoder
+from ..decoding.stored import decoder_to_bytes
+from ..errors import InputError
+from ..loop.engine import Engine
+from ..loop.frame import Sink, Source
+from ..recording import Recording
+from ..storage.log import SessionLog
+from .fitting import Collector, Fitted, fitted, start
+from .plan import Plan
+
+THREAD_SWITCH = 0.0002
+"""The longest that the window, the log or a fit can keep the interpreter from the loop, in s."""
+
+
+class Run:
+    """One session. `run` blocks; `stop`, `swap`, `frame` and `tally` suit any other thread.
+
+    Args:
+        sinks: They get each frame before the log does, in this order.
+        log: `run` closes it, however it ends.
+        real_time: Fit in the background, and pause rather than fail when the disk is full.
+        channels: Gives the labels of the channels that a decoder is being fitted on.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        source: Source,
+        sinks: Sequence[Sink] = (),
+        log: SessionLog | None = None,
+        *,
+        real_time: bool = False,
+        channels: Callable[[], tuple[str, ...] | None] = lambda: None,
+    ) -> None:
+        self.plan, self.log = plan, log
+        self.engine = Engine(plan.settings, plan.blocks, plan.hand_law)
+        self.frame = self.engine.first_frame()
+        """The latest."""
+        self.tally = Tally(plan.settings.loop.tick)
+        self.calibration = plan.calibration
+        """The data of the latest fit."""
+        self.stopping = False
+        self._source, self._sinks = source, sinks
+        self._real_time, self._channels = real_time, channels
+        self._collector = Collector(plan.settings.loop.bin_width)
+        self._fit: Future[Fitted] | None = None
+
+    @property
+    def decoder(self) -> Decoder | None:
+        """The one in the loop."""
+        return self.engine.decoding and self.engine.decoding.decoder
+
+    def stop(self) -> None:
+        self.stopping = True
+
+    def swap(self, decoder: Decoder, units: int) -> Future[Fitted]:
+        """Fit ``decoder`` on the first ``units`` of the calibration data, and then change to it.
+
+        If the fit fails, the future holds the error and the session goes on as it was.
+        """
+        if self.calibration is None:
+            raise InputError("This session has no calibration data to fit another decoder on.")
+        data = self.calibration.with_units(slice(units))
+        self._fit = start(partial(fitted, decoder, data), in_background=self._real_time)
+        return self._fit
+
+    def run(self) -> None:
+        # More threads only add jitter at these sizes, and can change the last bits of a result.
+        with threadpool_limits(1), self._quick_thread_switches():
+            try:
+                self._loop()
+            finally:
+                self._finish()
+
+    @contextmanager
+    def stopped_by_signals(self) -> Iterator[None]:
+        """Make Ctrl-C, or a request to terminate, end the session in good order."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+        numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+        # A hang-up that the user chose to ignore, with nohup, stays ignored.
+        numbers = [
+            n for n in numbers if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN
+        ]
+        before = {number: signal.signal(number, lambda *_: self.stop()) for number in numbers}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)
+
+    def _loop(self) -> None:
+        engine, log, read = self.engine, self.log, self._source.read
+        writes = [sink.write for sink in (*self._sinks, self.tally)]
+        while not (engine.done or self.stopping):
+            if engine.awaits_decoder or self._fit is not None:
+                self._tend_fit()
+            given = read(self.frame)
+            if given is None:
+                break
+            if log is not None and log.trouble:
+                given = given._replace(status="disk-full")
+            frame = self.frame = engine.step(given)
+            try:
+                for write in writes:
+                    write(frame)
+            finally:
+                if log is not None:
+                    log.write(frame, engine.open_trial() if frame.events else None)
+            if frame.block.fits:
+                self._collector.write(frame)
+
+    def _tend_fit(self) -> None:
+        if self._fit is None:
+            self._fit = self._start_fit()
+        fit = self._fit
+        if not fit.done():
+            return
+        self._fit = None
+        if fit.exception() and not self.engine.awaits_decoder:
+            return
+        decoder, stored = fit.result()
+        self.engine.install(decoder)
+        if self.log is not None:
+            self.log.add_decoder(self.engine.tick, stored)
+
+    def _start_fit(self) -> Future[Fitted]:
+        decoder = self.plan.decoder
+        assert decoder is not None
+        if not self.engine.tick:
+            # Nothing is running yet, and the first bin must already be decoded.
+            return start(partial(fitted, decoder, self.calibration), in_background=False)
+        collected, self._collector = self._collector, Collector(self.plan.settings.loop.bin_width)
+
+        def fit() -> Fitted:
+            data: Recording = collected.recording(self._channels())
+            self.calibration = data
+            return fitted(decoder, data)
+
+        return start(fit, in_background=self._real_time)
+
+    def _finish(self) -> None:
+        last = self.engine.open_trial()
+        if last is not None:
+            self.tally.trials.append(last)
+        if self.log is None:
+            return
+        try:
+            if self.decoder is not None and self.plan.settings.adaptation.method != "none":
+                self.log.add_decoder(None, decoder_to_bytes(self.decoder))
+        finally:
+            self.log.close(last)
+
+    @contextmanager
+    def _quick_thread_switches(self) -> Iterator[None]:
+        before = sys.getswitchinterval()
+        sys.setswitchinterval(THREAD_SWITCH if self._real_time else before)
+        try:
+            yield
+        finally:
+            sys.setswitchinterval(before)

@@ -1,0 +1,100 @@
+"""All the settings of a session."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import Field
+
+from ..errors import InputError, unknown
+from .control import (
+    LONGEST_TIME,
+    AdaptationSettings,
+    AssistSettings,
+    CalibrationSettings,
+    CursorSettings,
+    LoopSettings,
+)
+from .display import DisplaySettings, JoystickSettings
+from .layers import flatten
+from .rig import RewardSettings, StreamSettings
+from .section import Section
+from .subject import FaultSettings, MonkeySettings, NeuronSettings, SubjectSettings
+
+
+class BlockSettings(Section):
+    duration: float = Field(gt=0, le=LONGEST_TIME)
+    """The block's length, in seconds."""
+    scored: bool = True
+    """False makes it a period of familiarisation, which is logged as calibration."""
+    task: dict[str, Any] = Field(default_factory=dict)
+    """Changes to the task's settings. With a `name`, another task altogether."""
+    cursor: dict[str, Any] = Field(default_factory=dict)
+    """Changes to the cursor's settings, such as a rotation, a gain or a delay."""
+
+
+class Settings(Section):
+    duration: float | None = Field(None, gt=0, le=LONGEST_TIME)
+    """Scored time after calibration, in seconds. It cuts a list of blocks short."""
+    seed: int = Field(0, ge=0, lt=2**63)
+    """The seed of all randomness."""
+    repeat: int = Field(0, ge=0, lt=2**31)
+    """Another number gives the same neurons and targets, with independent noise."""
+    task: dict[str, Any] = Field(default_factory=dict)
+    decoder: dict[str, Any] = Field(default_factory=dict)
+    loop: LoopSettings = Field(default_factory=LoopSettings)
+    cursor: CursorSettings = Field(default_factory=CursorSettings)
+    calibration: CalibrationSettings = Field(default_factory=CalibrationSettings)
+    adaptation: AdaptationSettings = Field(default_factory=AdaptationSettings)
+    assist: AssistSettings = Field(default_factory=AssistSettings)
+    subject: SubjectSettings = Field(default_factory=SubjectSettings)
+    monkey: MonkeySettings = Field(default_factory=MonkeySettings)
+    neurons: NeuronSettings = Field(default_factory=NeuronSettings)
+    faults: FaultSettings = Field(default_factory=FaultSettings)
+    display: DisplaySettings = Field(default_factory=DisplaySettings)
+    joystick: JoystickSettings = Field(default_factory=JoystickSettings)
+    stream: StreamSettings = Field(default_factory=StreamSettings)
+    reward: RewardSettings = Field(default_factory=RewardSettings)
+    blocks: tuple[BlockSettings, ...] = ()
+
+    @classmethod
+    def sections(cls) -> dict[str, type[Section]]:
+        """The groups of settings that belong to no plug-in, by name."""
+        kinds = {name: field.annotation for name, field in cls.model_fields.items()}
+        return {
+            name: kind
+            for name, kind in kinds.items()
+            if isinstance(kind, type) and issubclass(kind, Section)
+        }
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, Any]) -> Self:
+        """Check nested tables. Messages give each key in full, as ``section.key``."""
+        sections = cls.sections()
+        values = dict(table)
+        for name, value in table.items():
+            if name not in cls.model_fields:
+                raise _unknown_key(next(iter(flatten({name: value})), name), sections)
+            if (name in sections or name in ("task", "decoder")) and not isinstance(value, Mapping):
+                raise InputError(f"'{name}' is a group of settings. Set one as {name}.KEY=VALUE.")
+            if name in sections:
+                values[name] = sections[name].parse(value, name)
+        blocks = table.get("blocks", ())
+        if not (isinstance(blocks, list | tuple) and all(isinstance(b, Mapping) for b in blocks)):
+            raise InputError("'blocks' is a list of tables. Start each with a line [[blocks]].")
+        values["blocks"] = [
+            BlockSettings.parse(block, f"blocks[{number}]")
+            for number, block in enumerate(blocks, 1)
+        ]
+        return cls.parse(values)
+
+
+def _unknown_key(key: str, sections: Mapping[str, type[Section]]) -> InputError:
+    section, _, rest = key.partition(".")
+    keys = [f"{name}.{field}" for name, kind in sections.items() for field in kind.model_fields]
+    if rest:
+        keys += [f"task.{rest}", f"decoder.{rest}"]
+    else:
+        # A bare key has most likely lost its section.
+        keys = [known for known in keys if known.endswith(f".{section}")] or [f"task.{section}"]
+        keys += ["duration", "seed", "repeat", "blocks"]
+    return unknown("setting", key, keys, listed=Settings.model_fields)

@@ -1,0 +1,76 @@
+"""Settings of the subject: who it is, and how the simulated one behaves and fires."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from .control import LONGEST_TIME
+from .section import Section
+
+
+class SubjectSettings(Section):
+    id: str = ""
+    """The subject's name or code."""
+    species: str = ""
+    """Its Latin name, such as Macaca mulatta."""
+    sex: str = ""
+    """M, F, U (unknown) or O (other)."""
+    age: str = ""
+    """An ISO 8601 duration, such as P6Y."""
+
+
+class MonkeySettings(Section):
+    delay: float = Field(0.2, ge=0, le=5)
+    """How late it sees the screen, in seconds."""
+    speed: float = Field(20.0, gt=0, le=500)
+    """How hard it pushes when far from the target, in cm/s."""
+    easing: float = Field(6.0, gt=0, le=100)
+    """The distance within which it eases off, in cm."""
+    noise: float = Field(3.0, ge=0, le=100)
+    """The SD of the noise on each axis of its command, when it commands nothing, in cm/s."""
+    noise_growth: float = Field(0.15, ge=0, le=5)
+    """The SD of the noise that grows with the command, as a share of the command's speed."""
+    noise_correlation: float = Field(0.7, ge=0, lt=1)
+    """The noise's correlation over 50 ms."""
+    lapses: float = Field(0.0, ge=0, le=60)
+    """Lapses of attention in a minute, on average. It commands nothing during one."""
+    lapse_duration: float = Field(3.0, gt=0, le=3600)
+    """A lapse's mean length, in seconds."""
+
+
+class NeuronSettings(Section):
+    count: int = Field(96, ge=1, le=10_000)
+    """How many neurons there are."""
+    model: Literal["linear", "direction", "log-linear", "rich"] = "linear"
+    """Their tuning: cosine in velocity and position, in direction alone, log-linear, or Li's."""
+    baseline: float = Field(12.0, gt=0, le=500)
+    """The mean rate at rest, in spikes/s."""
+    depth: float = Field(4.0, ge=0, le=500)
+    """The mean rise in rate at 15 cm/s in the preferred direction, in spikes/s."""
+    position_depth: float = Field(1.0, ge=0, le=500)
+    """The mean rise in rate 10 cm from the centre in the preferred direction, in spikes/s."""
+    shared_noise: float | None = Field(None, ge=0, le=100)
+    """The SD of the noise that the rates share, in spikes/s. Default: 2 for `rich`, else 0."""
+    lead: float | None = Field(None, ge=0, le=1)
+    """How long firing precedes the monkey's hand, in seconds. Default: 0.1 for `rich`, else 0."""
+
+
+class FaultSettings(Section):
+    onset: float = Field(0.0, ge=0, le=LONGEST_TIME)
+    """When the faults begin, in seconds after calibration."""
+    ramp: float = Field(0.0, ge=0, le=LONGEST_TIME)
+    """The time over which they develop, in seconds. With 0 they come at once."""
+    drift: float = Field(0.0, ge=0, le=360)
+    """The SD of the turn in each neuron's preferred direction, in degrees."""
+    rotation: float = Field(0.0, ge=-360, le=360)
+    """A turn that all preferred directions share, in degrees."""
+    baseline_shift: float = Field(0.0, ge=0, le=500)
+    """The SD of the change in each neuron's baseline, in spikes/s."""
+    dead: float = Field(0.0, ge=0, le=1)
+    """The share of channels that fall silent."""
+    noisy: float = Field(0.0, ge=0, le=1)
+    """The share of channels that gain bursts of untuned spikes."""
+    noise_rate: float = Field(40.0, ge=0, le=1000)
+    """The mean rate of those extra spikes, in spikes/s."""
+    shuffle: bool = False
+    """Shuffle the channels, as a connector plugged in wrongly would."""

@@ -1,0 +1,70 @@
+"""A new session's folder, and what is known about the session before it starts."""
+
+import platform
+import re
+from contextlib import suppress
+from datetime import datetime
+from importlib import metadata
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from ..running.plan import Plan
+
+SESSIONS = Path("sessions")
+_LIBRARIES = ("bmitask", "numpy", "scipy", "scikit-learn", "pygame-ce", "pylsl")
+
+
+def refuse_taken(out: Path | None) -> None:
+    """Call this before slow work, so that a taken name is reported before the wait."""
+    if out is not None and out.exists() and not (out.is_dir() and not any(out.iterdir())):
+        raise InputError(f"{out} already exists, and is never overwritten. Choose another --out.")
+
+
+def new_folder(out: Path | None, label: str) -> Path:
+    """``out``, if it is new or empty, or else a new folder under ``sessions``."""
+    try:
+        refuse_taken(out)
+        if out is not None:
+            out.mkdir(parents=True, exist_ok=True)
+            return out
+        SESSIONS.mkdir(exist_ok=True)
+        stem = f"{datetime.now():%Y-%m-%d_%H-%M-%S}_{re.sub(r'[^A-Za-z0-9_-]+', '-', label)[:60]}"
+        for number in count(1):
+            folder = SESSIONS / (stem if number == 1 else f"{stem}_{number}")
+            with suppress(FileExistsError):
+                folder.mkdir()
+                break
+        return folder
+    except OSError as error:
+        raise InputError(
+            f"Can't make the folder {out or SESSIONS}: {error.strerror}. "
+            "Choose a place that you can write to, with --out."
+        ) from error
+
+
+def describe(plan: "Plan", mode: str) -> dict[str, Any]:
+    """The first rows of the ``info`` table."""
+    return {
+        "mode": mode,
+        "started": datetime.now().astimezone().isoformat(timespec="milliseconds"),
+        "task": plan.task_name,
+        "decoder": plan.decoder_name,
+        "uses_target": plan.decoder is not None and plan.decoder.uses_target,
+        "seed": plan.settings.seed,
+        "settings": plan.settings.model_dump(mode="json"),
+        "blocks": [block.to_json() for block in plan.blocks],
+        "hand_law": plan.hand_law,
+        "versions": versions(),
+    }
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version(), "system": platform.platform()}
+    for name in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    return found

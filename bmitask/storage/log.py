@@ -1,0 +1,190 @@
+"""Writing a session, so that a crash or a full disk loses next to nothing."""
+
+import json
+import sqlite3
+import threading
+import time
+from collections import deque
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..files import whole_file
+from ..loop.frame import Frame
+from ..loop.trial import Trial
+from .bins import compact
+from .folder import describe, new_folder
+from .schema import COLUMNS, DATABASE, creation_script, insertion
+from .session import load_session
+from .spreadsheet import write_trials
+
+if TYPE_CHECKING:
+    from ..running.plan import Plan
+
+COMMIT_PERIOD = 0.1
+"""In seconds, in a real-time session."""
+BATCH = 2000
+"""Ticks in each commit of a session that isn't in real time."""
+
+Row = tuple[Any, ...]
+
+
+class SessionLog:
+    """A new session on disk. `add_event` and `add_info` suit any thread.
+
+    In real time, the loop only queues its frames, and another thread commits them. Each commit
+    holds whole ticks, so that whatever is on disk is a session that simply ended early.
+    """
+
+    def __init__(self, plan: "Plan", out: Path | None, *, mode: str, real_time: bool) -> None:
+        self.folder = new_folder(out, f"{plan.task_name}_{plan.decoder_name}")
+        self.trouble: str | None = None
+        """Why nothing can be written at present. The rows are kept, and tried again."""
+        self._frames: deque[tuple[Frame, Trial | None, float | None]] = deque()
+        self._extras: deque[tuple[str, Row]] = deque()
+        self._unsaved: dict[str, list[Row]] = {table: [] for table in COLUMNS}
+        self._tick = 0
+        self._real_time = real_time
+        self._closing = threading.Event()
+        self._database = _create(self.folder / DATABASE, describe(plan, mode), real_time)
+        self.started = time.perf_counter()
+        """What the ticks' ``clock_s`` counts from, on `time.perf_counter`."""
+        self._writer = threading.Thread(target=self._keep_committing, name="log", daemon=True)
+        if real_time:
+            self._writer.start()
+
+    def write(self, frame: Frame, open_trial: Trial | None) -> None:
+        """``open_trial`` stands in for the present target's row until that target ends."""
+        self._tick = frame.tick
+        if self._real_time:
+            self._frames.append((frame, open_trial, time.perf_counter() - self.started))
+            return
+        self._frames.append((frame, open_trial, None))
+        if not frame.tick % BATCH and not self._commit():
+            raise self._failure()
+
+    def add_event(self, kind: str, **detail: Any) -> None:
+        self._extras.append(("events", (self._tick, kind, json.dumps(detail))))
+
+    def add_info(self, key: str, value: Any) -> None:
+        """Store JSON under a key, in place of what it held."""
+        self._extras.append(("info", (key, json.dumps(value))))
+
+    def add_decoder(self, tick: int | None, stored: bytes) -> None:
+        """A decoder that took over after ``tick``, or with None, the adapted one at the end."""
+        self._extras.append(("decoders", (tick, stored)))
+
+    def close(self, last: Trial | None = None) -> None:
+        """Commit what is left, and write ``trials.csv``."""
+        if self._closing.is_set():
+            return
+        self._closing.set()
+        if self._real_time:
+            self._writer.join()
+        self._gather()
+        if last is not None:
+            self._unsaved["trials"].append(last)
+        self.add_info("complete", True)
+        with closing(self._database):
+            if not self._commit():
+                raise self._failure()
+        write_trials(self.folder, load_session(self.folder).rows)
+
+    def _failure(self) -> InputError:
+        return InputError(
+            f"Can't write to {self.folder}: {self.trouble}. All but the last "
+            f"{len(self._unsaved['ticks'])} ticks are saved. Free some space, and then run: "
+            f"bmitask score {self.folder}"
+        )
+
+    def _keep_committing(self) -> None:
+        while not self._closing.wait(COMMIT_PERIOD):
+            self._commit()
+
+    def _commit(self) -> bool:
+        self._gather()
+        try:
+            with self._database:
+                for table, rows in self._unsaved.items():
+                    if rows:
+                        self._database.executemany(insertion(table), rows)
+        except sqlite3.Error as error:
+            self.trouble = str(error)
+            return False
+        for rows in self._unsaved.values():
+            rows.clear()
+        self.trouble = None
+        return True
+
+    def _gather(self) -> None:
+        """Turn what is queued into rows."""
+        unsaved = self._unsaved
+        add_tick = unsaved["ticks"].append
+        binned = []
+        for _ in range(len(self._frames)):
+            frame, open_trial, clock = self._frames.popleft()
+            add_tick(_tick_row(frame, clock))
+            if frame.input.counts is not None:
+                binned.append(frame)
+            if frame.events:
+                unsaved["events"] += [(frame.tick, k, json.dumps(d)) for k, d in frame.events]
+                unsaved["trials"] += [*frame.finished, *([open_trial] if open_trial else [])]
+        if binned:
+            counts = compact(np.array([frame.input.counts for frame in binned]))
+            unsaved["bins"] += map(_bin_row, binned, counts)
+        # After the frames, so that no tick is saved without the decoder that it used.
+        for _ in range(len(self._extras)):
+            table, row = self._extras.popleft()
+            unsaved[table].append(row)
+
+
+def _create(path: Path, info: dict[str, Any], real_time: bool) -> sqlite3.Connection:
+    try:
+        with whole_file(path) as scratch, closing(sqlite3.connect(scratch)) as new:
+            new.executescript("PRAGMA synchronous = OFF;" + creation_script())
+            with new:
+                new.executemany(insertion("info"), [(k, json.dumps(v)) for k, v in info.items()])
+            new.execute("PRAGMA journal_mode = WAL")
+        database = sqlite3.connect(path, check_same_thread=False)
+        # A simulation can be run again, but a recording has to outlast a power cut.
+        database.execute(f"PRAGMA synchronous = {'FULL' if real_time else 'NORMAL'}")
+    except sqlite3.Error as error:
+        raise InputError(f"Can't write {path}: {error}. Choose another disk with --out.") from error
+    return database
+
+
+def _tick_row(frame: Frame, clock: float | None) -> Row:
+    tick, status, block, _, _, cursor, trial, number, target, at, inside, fill, _, given = frame[
+        :14
+    ]
+    position, velocity = given.position, given.velocity
+    shown = (None, None) if target is None else (at.real, at.imag)
+    return (
+        tick,
+        status,
+        block,
+        trial,
+        None if target is None else number,
+        position.real,
+        position.imag,
+        velocity.real,
+        velocity.imag,
+        int(given.click),
+        cursor.real,
+        cursor.imag,
+        *shown,
+        int(inside),
+        fill,
+        clock,
+    )
+
+
+def _bin_row(frame: Frame, counts: np.ndarray) -> Row:
+    estimate: Row = (None,) * 4
+    if frame.decoded is not None:
+        position, velocity = frame.decoded[:2]
+        estimate = position.real, position.imag, velocity.real, velocity.imag
+    return frame.tick, len(counts), counts.tobytes(), frame.input.stamp, *estimate

@@ -1,0 +1,185 @@
+"""Reading a session."""
+
+import json
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..analysis.scores import score
+from ..arrays import Array
+from ..decoding.base import Decoder
+from ..decoding.stored import decoder_from_bytes
+from ..errors import InputError
+from ..loop.frame import Input
+from ..loop.trial import CUT_OFF, Trial
+from ..recording import Recording
+from .bins import as_recording, unpack
+from .database import reading
+from .schema import COLUMNS, DATABASE
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TEXT_COLUMNS = ("status", "block", "outcome", "kind", "detail")
+
+
+class Session:
+    """A session's folder. Each large table is read when it is first used.
+
+    A session that is still running reads as it stood when this object was made.
+    """
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path).parent if Path(path).name == DATABASE else Path(path)
+        self._file = (self.path / DATABASE).absolute()
+        if not self._file.is_file():
+            raise InputError(
+                f"{self.path} isn't a session: "
+                + (f"it holds no {DATABASE}." if self.path.exists() else "there is no such folder.")
+                + " Give a folder that play, simulate or live wrote."
+            )
+        with reading(self._file) as database:
+            database.execute("BEGIN")
+            stored = database.execute("SELECT key, value FROM info")
+            self.info: dict[str, Any] = {key: json.loads(value) for key, value in stored}
+            """Its mode, start, task, decoder, seed, blocks, versions, and stream health."""
+            self.settings: dict[str, Any] = self.info["settings"]
+            """Every setting as it was used, in nested dictionaries."""
+            self.tick: float = self.settings["loop"]["tick"]
+            self.bin_width: float = self.settings["loop"]["bin_width"]
+            self._last: int = database.execute("SELECT max(tick) FROM ticks").fetchone()[0] or 0
+            query = f"SELECT {', '.join(Trial._fields)} FROM trials ORDER BY target"
+            self.rows = [Trial._make(row) for row in database.execute(query)]
+            """The rows of `trials`, as named tuples."""
+        if not self.complete and self.rows and self.rows[-1].outcome == CUT_OFF:
+            self.rows[-1] = self.rows[-1]._replace(end_s=round(self._last * self.tick, 9))
+
+    def __repr__(self) -> str:
+        return f"<Session {self.path}: {self.info['task']} with {self.info['decoder']}>"
+
+    @property
+    def complete(self) -> bool:
+        """False if it is still running, or ended in a crash."""
+        return bool(self.info.get("complete"))
+
+    @cached_property
+    def trials(self) -> "pd.DataFrame":
+        """A row for each target shown, as in ``trials.csv``."""
+        return _table(self.rows, Trial._fields)
+
+    @cached_property
+    def ticks(self) -> "pd.DataFrame":
+        """A row for each tick: the hand, the cursor and the target at its end."""
+        return self._timed("ticks", COLUMNS["ticks"])
+
+    @cached_property
+    def bins(self) -> "pd.DataFrame":
+        """A row for each row of `spikes`: when the bin ended, and the decoder's estimate."""
+        return self._timed("bins", [c for c in COLUMNS["bins"] if c not in ("units", "counts")])
+
+    @cached_property
+    def events(self) -> "pd.DataFrame":
+        """A row for each event. Its ``detail`` is a dictionary."""
+        events = self._timed("events", COLUMNS["events"])
+        return events.assign(detail=events["detail"].astype(object).map(json.loads))
+
+    @cached_property
+    def spikes(self) -> Array:
+        """Bins × units: integers, unless the stream gave rates."""
+        query = "SELECT counts, units FROM bins WHERE tick <= ? ORDER BY tick"
+        with reading(self._file) as database:
+            bins = [unpack(*row) for row in database.execute(query, (self._last,))]
+            counts = np.array(bins) if bins else np.zeros((0, 0), int)
+        # Small unsigned types would wrap around in the user's arithmetic.
+        return counts if counts.dtype.kind == "f" else counts.astype(np.int64)
+
+    @property
+    def decoder(self) -> Decoder | None:
+        """The last one in the loop, as it stood at the end."""
+        stored = self.stored_decoders()
+        return decoder_from_bytes(stored[-1][1]) if stored else None
+
+    def stored_decoders(self) -> list[tuple[int | None, bytes]]:
+        """Each with the tick after which it took over. An adapted one's last state has None."""
+        with reading(self._file) as database:
+            return database.execute("SELECT tick, data FROM decoders ORDER BY rowid").fetchall()
+
+    @cached_property
+    def block_durations(self) -> list[float]:
+        """How long the task ran in each block, in seconds."""
+        query = "SELECT block_index, count(*) FROM ticks WHERE status = 'running' AND tick <= ?"
+        with reading(self._file) as database:
+            ticks = dict(database.execute(f"{query} GROUP BY block_index", (self._last,)))
+            return [round(ticks.get(i, 0) * self.tick, 9) for i in range(len(self.info["blocks"]))]
+
+    def scores(self) -> dict[str, Any]:
+        """What ``bmitask score --json`` prints."""
+        blocks = enumerate(zip(self.info["blocks"], self.block_durations, strict=True))
+        tests = {index: time for index, (block, time) in blocks if block["kind"] == "test"}
+        result = {"session": str(self.path)}
+        result |= {key: self.info[key] for key in ("task", "decoder", "uses_target", "seed")}
+        scores = result | score(self.rows, sum(tests.values())) | {"complete": self.complete}
+        if len(tests) > 1:
+            scores["blocks"] = [
+                {"block_index": index, "task": self.info["blocks"][index]["task"]["name"]}
+                | score([row for row in self.rows if row.block_index == index], time)
+                for index, time in tests.items()
+            ]
+        return scores | {key: self.info[key] for key in ("stream", "twin") if key in self.info}
+
+    def recording(self) -> Recording:
+        """The spikes with the cursor and target, leaving out the bins in which the task stood."""
+        if not len(self.spikes):
+            raise InputError(
+                f"{self.path} holds no spikes: it was played by hand. "
+                "Use a session from simulate, live or play --decoder."
+            )
+        ticks = self.ticks.set_index("tick").loc[self.bins["tick"]]
+        channels = self.info.get("channels")
+        return as_recording(
+            self.spikes,
+            (ticks["cursor_x_cm"] + 1j * ticks["cursor_y_cm"]).to_numpy(),
+            (ticks["target_x_cm"].fillna(0) + 1j * ticks["target_y_cm"].fillna(0)).to_numpy(),
+            ticks["trial"].to_numpy(),
+            ticks["inside"].to_numpy(bool),
+            ticks["block_index"].to_numpy(),
+            ticks["target"].notna().to_numpy(),
+            bin_width=self.bin_width,
+            channels=None if channels is None else tuple(channels),
+        )
+
+    def inputs(self) -> Iterator[tuple[Input, complex]]:
+        """Each tick's input, with the cursor's position that came of it."""
+        query = """
+            SELECT hand_x_cm, hand_y_cm, hand_vx_cm_s, hand_vy_cm_s, status, click,
+                   cursor_x_cm, cursor_y_cm, counts, units
+            FROM ticks LEFT JOIN bins USING (tick) WHERE tick <= ? ORDER BY tick
+        """
+        with reading(self._file) as database:
+            for x, y, vx, vy, status, click, *rest in database.execute(query, (self._last,)):
+                counts = None if rest[2] is None else unpack(*rest[2:])
+                given = Input(complex(x, y), complex(vx, vy), counts, status, bool(click))
+                yield given, complex(*rest[:2])
+
+    def _timed(self, table: str, columns: Sequence[str]) -> "pd.DataFrame":
+        query = f"SELECT {', '.join(columns)} FROM {table} WHERE tick <= ? ORDER BY tick, rowid"
+        with reading(self._file) as database:
+            frame = _table(database.execute(query, (self._last,)).fetchall(), columns)
+        frame.insert(1, "time_s", (frame["tick"] * self.tick).round(9))
+        return frame
+
+
+def load_session(path: str | Path) -> Session:
+    """Open a session's folder, whether it ended in good order or not."""
+    return Session(path)
+
+
+def _table(rows: Sequence[Sequence[Any]], columns: Sequence[str]) -> "pd.DataFrame":
+    import pandas as pd  # Scoring a session doesn't need it, and it is slow to import.
+
+    frame = pd.DataFrame(rows, columns=list(columns))
+    empty = [name for name in columns if name not in _TEXT_COLUMNS and frame[name].dtype == object]
+    return frame.astype(dict.fromkeys(empty, float))

@@ -1,0 +1,60 @@
+"""The simulated neurons in a session, driven tick by tick by the monkey or by a player."""
+
+from ..arrays import Array
+from ..errors import InputError
+from ..loop.frame import Frame
+from ..running.plan import Plan
+from ..seeds import generator
+from ..settings.session import Settings
+from ..settings.subject import FaultSettings
+from .faults import Faults
+from .population import Population
+from .tuning import Tuning, draw_tuning
+
+
+class Brain:
+    """``tuning`` replaces the population that the settings describe."""
+
+    def __init__(self, settings: Settings, tuning: Tuning | None = None) -> None:
+        seed = settings.seed
+        self.tuning = tuning or draw_tuning(settings.neurons, generator(seed, "neurons"))
+        faults = None
+        if settings.faults != FaultSettings():
+            faults = Faults(settings.faults, self.tuning.units, generator(seed, "faults"))
+        random = generator(seed, "spikes", settings.repeat)
+        self._population = Population(self.tuning, settings.loop.bin_width, random, faults)
+        self._ticks_per_bin, self._tick = settings.loop.ticks_per_bin, settings.loop.tick
+        self._ticks = self._ticks_in_use = 0
+        self._sum = 0j
+
+    @classmethod
+    def for_plan(cls, plan: Plan, tuning: Tuning | None = None) -> "Brain":
+        brain = cls(plan.settings, tuning)
+        if plan.decoder is not None and plan.decoder.units not in (0, brain.tuning.units):
+            raise InputError(
+                f"The decoder was fitted on {plan.decoder.units} units, but there are "
+                f"{brain.tuning.units} neurons. Leave neurons.count out, or fit it again."
+            )
+        return brain
+
+    def step(
+        self, position: complex, velocity: complex, target: complex | None, *, calibrated: bool
+    ) -> Array | None:
+        """Take in one tick's intention, and give the counts if that tick ends a bin.
+
+        Faults count their time over the ticks that are ``calibrated``: see `is_calibrated`.
+        """
+        self._sum += velocity
+        self._ticks += 1
+        self._ticks_in_use += calibrated
+        if self._ticks < self._ticks_per_bin:
+            return None
+        mean, self._sum, self._ticks = self._sum / self._ticks, 0j, 0
+        if self._ticks_in_use:
+            self._population.age(self._ticks_in_use * self._tick)
+        return self._population.fire(position, mean, position if target is None else target)
+
+
+def is_calibrated(frame: Frame) -> bool:
+    """Whether the task is running, and past the blocks that a decoder is fitted on."""
+    return frame.status == "running" and not frame.block.fits

@@ -1,0 +1,66 @@
+"""A population of neurons that fires according to an intention."""
+
+import numpy as np
+
+from ..arrays import Array
+from .faults import Faults
+from .rescaling import TimeRescaler
+from .tuning import Tuning, features
+
+HIGHEST_RATE = 1000.0
+"""In spikes/s: about what a refractory period allows."""
+
+
+class Population:
+    """Gives one bin of counts for each call of `fire`."""
+
+    def __init__(
+        self,
+        tuning: Tuning,
+        bin_width: float,
+        random: np.random.Generator,
+        faults: Faults | None = None,
+    ) -> None:
+        self.tuning = self._healthy = tuning
+        self._width, self._faults, self._share = bin_width, faults, 0.0
+        self._random, self._noise = random.spawn(2)
+        self._rescaler = TimeRescaler(tuning.units, self._random) if tuning.exponential else None
+        self._kept = np.exp(-bin_width / tuning.factor_times)
+        self._fresh = np.sqrt(1 - self._kept**2)
+        self._factors = self._noise.standard_normal(len(self._kept))
+        self._velocity = 0j
+        self._counts = tuning.baseline * bin_width
+
+    def age(self, time: float) -> None:
+        """Let the faults develop to where they are ``time`` seconds after calibration."""
+        if self._faults is not None and (share := self._faults.share(time)) != self._share:
+            self._share, self.tuning = share, self._faults.drifted(self._healthy, share)
+
+    def fire(self, position: complex, velocity: complex, target: complex) -> Array:
+        """Counts for a bin with this intended position and mean velocity."""
+        rates = self._rates(position, velocity, target)
+        if self._rescaler is None:
+            self._counts = self._random.poisson(rates * self._width)
+        else:
+            units, _ = self._rescaler.spikes(rates, self._width)
+            self._counts = np.bincount(units, minlength=len(rates))
+        return self._counts
+
+    def _rates(self, position: complex, velocity: complex, target: complex) -> Array:
+        tuning = self.tuning
+        change, self._velocity = (velocity - self._velocity) / self._width, velocity
+        rates: Array = tuning.weights.dot(features(position, velocity, change, target))
+        rates += tuning.baseline
+        if len(self._kept):
+            kicks = self._noise.standard_normal(len(self._kept))
+            self._factors = self._kept * self._factors + self._fresh * kicks
+            rates += tuning.loadings.dot(self._factors)
+        if tuning.history is not None:
+            rates += tuning.history * (self._counts / self._width - tuning.baseline)
+        if tuning.exponential:
+            rates = np.exp(np.minimum(rates, np.log(HIGHEST_RATE)))
+        else:
+            np.minimum(np.maximum(rates, 0.0, out=rates), HIGHEST_RATE, out=rates)
+        if self._faults is not None and self._share:
+            return self._faults.recorded(rates, self._share)
+        return rates

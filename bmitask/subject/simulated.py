@@ -1,0 +1,42 @@
+"""The monkey with its neurons, as the source of a session's input."""
+
+from collections import deque
+
+from ..loop.frame import Frame, Input
+from ..loop.geometry import confined
+from ..running.pacer import Pacer
+from ..seeds import generator
+from ..settings.session import Settings
+from .brain import Brain, is_calibrated
+from .monkey import Monkey
+
+
+class SimulatedSubject:
+    """With ``paced``, every block but those for fitting runs in real time."""
+
+    def __init__(self, settings: Settings, brain: Brain, *, paced: bool = False) -> None:
+        self.brain = brain
+        self._tick = settings.loop.tick
+        random = generator(settings.seed, "monkey", settings.repeat)
+        self._monkey = Monkey(settings.monkey, self._tick, random)
+        self._on_the_way = deque([0j] * settings.loop.ticks(brain.tuning.lead))
+        self._hand = 0j
+        self._pacer = Pacer(self._tick) if paced else None
+
+    def read(self, frame: Frame) -> Input:
+        if self._pacer is not None and not frame.block.fits:
+            self._pacer.wait()
+        monkey, target = self._monkey, frame.target
+        if target is None:
+            command = monkey.step(frame.cursor, None)
+        else:
+            radius = target.diameter / 2 if target.select == "click" else 0.0
+            command = monkey.step(frame.cursor, frame.target_position, radius)
+        counts = self.brain.step(
+            monkey.position, command, monkey.target, calibrated=is_calibrated(frame)
+        )
+        if self._on_the_way:
+            self._on_the_way.append(command)
+            command = self._on_the_way.popleft()
+        self._hand = confined(self._hand + command * self._tick)
+        return Input(self._hand, command, counts, "running", monkey.click)

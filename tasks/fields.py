@@ -1,0 +1,22 @@
+"""Settings that several tasks have, with their limits and their help."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from bmitask.loop.geometry import EDGE, WORKSPACE
+
+Diameter = Annotated[float, Field(ge=0.05, le=WORKSPACE, description="Of each target, in cm.")]
+Hold = Annotated[
+    float, Field(ge=0, le=60, description="How long the cursor must stay inside, in seconds.")
+]
+Timeout = Annotated[
+    float, Field(gt=0, le=3600, description="The time allowed to reach a target, in seconds.")
+]
+Strict = Annotated[bool, Field(description="Whether leaving the target ends the trial.")]
+Select = Annotated[
+    Literal["dwell", "click"],
+    Field(description="Whether a selection is made by holding still or by clicking."),
+]
+Radius = Annotated[float, Field(gt=0, le=EDGE)]
+Side = Annotated[float, Field(gt=0, le=WORKSPACE)]

@@ -1,0 +1,67 @@
+"""The multi-directional pointing task of ISO 9241-411."""
+
+import cmath
+import math
+from collections.abc import Iterator
+from itertools import count, product
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from bmitask import Progress, Target, Task, TaskSettings
+
+from .fields import Diameter, Hold, Select, Side, Timeout
+
+
+class FittsRingSettings(TaskSettings):
+    distances: tuple[Side, ...] = Field((10.0, 18.0), min_length=1)
+    """The rings' diameters, in cm. Each is paired with each size of target."""
+    diameters: tuple[Diameter, ...] = Field((2.5, 4.0), min_length=1)
+    """The targets' sizes, in cm."""
+    targets: int = Field(9, ge=3, le=51)
+    """How many targets a ring has: an odd number, so that all movements are equally long."""
+    select: Select = "dwell"
+    hold: Hold = 0.5
+    timeout: Timeout = 10.0
+
+    @field_validator("distances", "diameters", mode="before")
+    @classmethod
+    def _one_is_a_list(cls, value: object) -> object:
+        return [value] if isinstance(value, int | float) else value
+
+    @field_validator("targets")
+    @classmethod
+    def _odd(cls, targets: int) -> int:
+        if not targets % 2:
+            raise ValueError("it should be odd")
+        return targets
+
+
+class FittsRing(Task):
+    """Select targets across a ring, at several sizes and distances (ISO 9241-411)."""
+
+    Settings = FittsRingSettings
+    settings: FittsRingSettings
+
+    def __init__(self, **settings: object) -> None:
+        super().__init__(**settings)
+        verb = "Click" if self.settings.select == "click" else "Rest in"
+        self.instruction = f"{verb} each lit target, as quickly and accurately as you can."
+
+    def targets(self, random: np.random.Generator, progress: Progress) -> Iterator[Target]:
+        settings, sequences = self.settings, count(1)
+        rules = settings.model_dump(include={"select", "hold", "timeout"})
+        conditions = list(product(settings.distances, settings.diameters))
+        places = settings.targets
+        while True:
+            for index in random.permutation(len(conditions)):
+                distance, diameter = conditions[index]
+                ring = tuple(
+                    1j * cmath.rect(distance / 2, -math.tau * k / places) for k in range(places)
+                )
+                # The first target only brings the cursor to the ring.
+                yield Target(ring[0], diameter, others=ring, scored=False, **rules)
+                sequence = next(sequences)
+                for step in range(1, places + 1):
+                    place = ring[step * (places + 1) // 2 % places]
+                    yield Target(place, diameter, others=ring, sequence=sequence, **rules)
