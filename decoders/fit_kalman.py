@@ -20,12 +20,15 @@ from .maths.order import HIGHEST_ORDER
 class FitKalmanSettings(KalmanSettings):
     order: Annotated[int, Field(ge=1, le=HIGHEST_ORDER)] | Literal["bic"] = 1
     """The highest derivative in the state: 1 is velocity, up to 5. `bic` chooses."""
+    reaction: float = Field(0.2, ge=0, le=2)
+    """For this long after a target appears, in seconds, the velocity isn't turned toward it."""
 
 
 class FitKalman(Kalman):
     """A Kalman filter trained on intention, with the cursor's position as feedback."""
 
     Settings = FitKalmanSettings
+    settings: FitKalmanSettings
     position_as_feedback = True
 
     def encoded_states(self, recording: Recording, states: Array) -> Array:
@@ -38,7 +41,8 @@ class FitKalman(Kalman):
         if states.shape[1] <= VELOCITY.start:
             return states
         # Higher derivatives follow from the intention, as they do during adaptation.
-        intention = recording.replace(position=intended_velocity(recording, recording.target))
+        velocity = intended_velocity(recording, recording.target, self.settings.reaction)
+        intention = recording.replace(position=velocity)
         encoded = states.copy()
         encoded[:, VELOCITY.start :] = derivatives(intention, states.shape[1] // 2 - 2)
         return encoded

@@ -14,6 +14,7 @@ from bmitask.arrays import Array
 from bmitask.settings.control import AdaptationSettings
 
 from .maths.gaussian import LinearFit, covariance_of, fit_linear, second_moment
+from .maths.intention import is_pursuit
 from .maths.kinematics import (
     POSITION,
     VELOCITY,
@@ -26,6 +27,9 @@ from .maths.lags import DelayLine, LagSearch, lagged
 from .maths.linear_filter import LinearFilter
 from .maths.observation import Observation, fit_observation
 from .maths.order import HIGHEST_ORDER, information_criteria
+
+MOST_BOOST = 3.0
+"""The limit of `unit_gain`. Units that need more would give mostly noise."""
 
 
 class KalmanSettings(DecoderSettings):
@@ -47,6 +51,8 @@ class KalmanSettings(DecoderSettings):
     """Use the steady-state gain from the first bin."""
     smooth: bool = False
     """Use later bins too. This is more accurate, but only works offline."""
+    unit_gain: bool | None = None
+    """In a closed loop, make up the speed that friction takes. By default, only for a pursuit."""
 
 
 class Kalman(Decoder):
@@ -85,6 +91,8 @@ class Kalman(Decoder):
         predicted = states[moves - 1] @ physical_transition(order, self.bin_width).T
         parameters["physical_noise"] = second_moment(states[moves] - predicted)
         parameters["position_covariance"] = covariance_of(recording.position)
+        chosen = self.settings.unit_gain
+        parameters["unit_gain"] = np.array(is_pursuit(recording) if chosen is None else chosen)
         return parameters | self.learn_motion(recording, states, moves)
 
     def encoded_states(self, recording: Recording, states: Array) -> Array:
@@ -125,6 +133,8 @@ class Kalman(Decoder):
         self._filters = [self._filter]
         if self.settings.closed_loop and self._size > 2:
             self._filters.append(self._control_filter())
+            passed = self._filters[1].steady_response().diagonal()[VELOCITY].mean()
+            self._boost = 1 / np.clip(passed, 1 / MOST_BOOST, 1) if fitted["unit_gain"] else 1
 
     def start(self) -> None:
         self._delay.start()
@@ -145,6 +155,8 @@ class Kalman(Decoder):
         if self.position_as_feedback:
             control.mean = self._at_cursor(control.mean, cue.cursor)
         velocity = control.step(evidence, self.control_drive(drive))[VELOCITY]
+        if self._boost != 1:
+            velocity = velocity * self._boost
         return Estimate(state[POSITION], velocity)
 
     def run(self, spikes: Array, target: Array | None) -> Estimate:

@@ -14,6 +14,7 @@ from bmitask.arrays import Array
 
 from .maths.block_ridge import fit_ridge
 from .maths.gaussian import conditioned, inverse, second_moment
+from .maths.intention import is_pursuit
 from .maths.kinematics import (
     LI_BIN_WIDTH,
     POSITION,
@@ -81,13 +82,15 @@ class Ukf1(Decoder):
         kinematics = derivatives(recording.replace(position=position), taps.order)
         if taps.target and recording.target is not None:
             kinematics = np.hstack([kinematics, recording.target])
+        physical = self._physical(taps, pursuit=taps.target and is_pursuit(recording))
+        moves = bins_with_past(recording, taps.order + 1)
         mean, covariance = first_state(kinematics, recording.starts)
         return {
             "first_mean": mean,
             "first_covariance": covariance,
             "jitter": JITTER * (kinematics.var(axis=0) + 1e-3),
             **self._learn_tuning(recording, kinematics, taps),
-            **self._learn_motion(kinematics, bins_with_past(recording, taps.order + 1), taps),
+            **self._learn_motion(kinematics, moves, taps, physical),
         }
 
     def prepare(self) -> None:
@@ -182,7 +185,9 @@ class Ukf1(Decoder):
             "mean_counts": self._transformed(recording.spikes[bins]).mean(axis=0),
         }
 
-    def _learn_motion(self, kinematics: Array, bins: Array, taps: Taps) -> Parameters:
+    def _learn_motion(
+        self, kinematics: Array, bins: Array, taps: Taps, physical: Array
+    ) -> Parameters:
         """How one tap follows from the one before: as fitted, and under the laws of motion."""
         size, moving = kinematics.shape[1], 2 * (taps.order + 1)
         transition, drive = np.zeros((size, size)), np.zeros(size)
@@ -196,24 +201,27 @@ class Ukf1(Decoder):
             "transition": transition,
             "drive": drive,
             "transition_noise": second_moment(after - before @ transition.T - drive),
-            "physical_noise": second_moment(after - before @ self._physical(taps).T),
+            "physical": physical,
+            "physical_noise": second_moment(after - before @ physical.T),
         }
 
-    def _physical(self, taps: Taps) -> Array:
-        """Equations 15–20."""
+    def _physical(self, taps: Taps, *, pursuit: bool) -> Array:
+        """Equations 15–20. A pursued target moves with the cursor, which it would else brake."""
         moving = 2 * (taps.order + 1)
         transition = np.eye(moving + 2 * taps.target)
         transition[:moving, :moving] = physical_transition(taps.order, self.bin_width)
         if taps.target and taps.acceleration:
             pull = TARGET_ATTRACTION * self.bin_width / LI_BIN_WIDTH**3 * np.eye(2)
             transition[4:6, TARGET], transition[4:6, POSITION] = pull, -pull
+        if pursuit:
+            transition[TARGET, VELOCITY] = transition[POSITION, VELOCITY]
         return transition
 
     def _prepare_motion(self) -> None:
         fitted, taps, closed_loop = self.parameters, self.taps, self.settings.closed_loop
         transition, drive, noise = fitted["transition"], fitted["drive"], fitted["transition_noise"]
         if closed_loop:
-            transition, drive, noise = self._physical(taps), 0 * drive, fitted["physical_noise"]
+            transition, drive, noise = fitted["physical"], 0 * drive, fitted["physical_noise"]
         jitter = np.diag(fitted["jitter"])
         self.transition, self.drive, self.transition_noise = taps.motion(
             transition, drive, noise + jitter

@@ -29,11 +29,10 @@ def fit_linear(inputs: Array, outputs: Array) -> LinearFit:
     scale = spread(inputs.std(axis=0), mean)
     standard = (inputs - mean) / scale
     centred = outputs - outputs.mean(axis=0)
-    cross = standard.T @ centred
-    weights = np.linalg.pinv(standard.T @ standard, rtol=1e-12, hermitian=True) @ cross
-    scatter = centred.T @ centred - cross.T @ weights
+    precision = np.linalg.pinv(standard.T @ standard, rtol=1e-12, hermitian=True)
+    weights = precision @ (standard.T @ centred)
     slopes = weights.T / scale
-    noise = (scatter + scatter.T) / (2 * len(inputs))
+    noise = second_moment(centred - standard @ weights)
     return LinearFit(slopes, outputs.mean(axis=0) - slopes @ mean, noise)
 
 

@@ -38,6 +38,14 @@ class LinearFilter:
         self._initial = self._initial[0], steady
         self.start()
 
+    def steady_response(self) -> Array:
+        """The matrix that takes a state which never changes to its estimate, in the long run."""
+        steady = steady_covariance(self.transition, self.noise, self.information)
+        taken = steady @ self.information
+        carried = (self._identity - taken) @ self.transition
+        # The slight leak gives an answer where part of the state is never updated.
+        return np.asarray(np.linalg.solve(self._identity * (1 + 1e-9) - carried, taken))
+
     def inform(self, information: Array) -> None:
         """Go on with a changed observation model."""
         self.information, self._settled = information, False
