@@ -1,2 +1,79 @@
-def command() -> None:
-    raise NotImplementedError
+"""``bmitask reproduce``"""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..errors import InputError
+from . import options
+from .output import note, print_json, progress_bar
+from .recording_options import ReadOptions, read_recording, reads_recordings
+from .study_output import Out, check_out, print_frame, save_page
+
+PAPER_HELP = "li2016, wu2006, wu-hatsopoulos, srinivasan2006 or shakhnarovich."
+
+
+@reads_recordings
+def command(
+    paper: Annotated[str, Argument(metavar="PAPER", help=PAPER_HELP)],
+    reading: ReadOptions,
+    path: Annotated[
+        Path | None,
+        Argument(metavar="[RECORDING]", help="Use this recording. Default: simulate one."),
+    ] = None,
+    named_path: Annotated[
+        Path | None, Option("--recording", metavar="RECORDING", help="The same, as an option.")
+    ] = None,
+    test_path: Annotated[
+        Path | None,
+        Option("--test", metavar="RECORDING", help="Test on this. Default: split the recording."),
+    ] = None,
+    quick: Annotated[bool, Option("--quick", help="Do less, in under a minute.")] = False,
+    seed: Annotated[int, Option("--seed", min=0, help="The seed of all randomness.")] = 0,
+    out: Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Redraw a paper's tables and figures, and list its claims beside our results."""
+    from ..analysis.offline import require_match
+    from ..registry import load_plugin
+    from ..report.paper_page import claims_table, paper_page, verdict
+    from ..studies.paper import Findings, Request
+
+    reproduce = load_plugin("paper", paper)
+    if path and named_path:
+        raise InputError("Give one recording. For separate test data, pass --test RECORDING.")
+    path = path or named_path
+    if path is None and (test_path or reading != ReadOptions()):
+        raise InputError(
+            "These options describe a recording, but none is given. "
+            f"Run: bmitask reproduce {paper} RECORDING"
+        )
+    check_out(out)
+    recording = read_recording(path, reading) if path else None
+    test = read_recording(test_path, reading) if test_path else None
+    if recording is not None and test is not None:
+        require_match(recording, test, "The training data has")
+    with progress_bar(paper) as progress:
+        findings: Findings = reproduce(Request(recording, test, quick, seed, progress))
+
+    if not as_json:
+        print(f"{findings.title}\n")
+        for caption, table in findings.tables.items():
+            print_frame(caption, table)
+        print_frame("Claims", claims_table(findings))
+        print(*findings.notes, verdict(findings), sep="\n")
+    page = None
+    try:
+        page = save_page(paper_page(findings), out, f"reproduce_{paper}")
+        note(f"Report: {page}")
+    finally:
+        # Printed either way, so that a page that can't be written doesn't cost the result.
+        if as_json:
+            tables = {name: table.to_dict("records") for name, table in findings.tables.items()}
+            print_json(
+                {"paper": paper, "title": findings.title, "quick": quick, "report": page}
+                | {"claims": [asdict(claim) for claim in findings.claims]}
+                | {"tables": tables, "notes": findings.notes}
+            )

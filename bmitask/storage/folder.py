@@ -24,24 +24,24 @@ def refuse_taken(out: Path | None) -> None:
         raise InputError(f"{out} already exists, and is never overwritten. Choose another --out.")
 
 
-def new_folder(out: Path | None, label: str) -> Path:
-    """``out``, if it is new or empty, or else a new folder under ``sessions``."""
+def new_folder(out: Path | None, label: str, *, parent: Path = SESSIONS) -> Path:
+    """``out``, if it is new or empty, or else a new folder under ``parent``."""
     try:
         refuse_taken(out)
         if out is not None:
             out.mkdir(parents=True, exist_ok=True)
             return out
-        SESSIONS.mkdir(exist_ok=True)
+        parent.mkdir(exist_ok=True)
         stem = f"{datetime.now():%Y-%m-%d_%H-%M-%S}_{re.sub(r'[^A-Za-z0-9_-]+', '-', label)[:60]}"
         for number in count(1):
-            folder = SESSIONS / (stem if number == 1 else f"{stem}_{number}")
+            folder = parent / (stem if number == 1 else f"{stem}_{number}")
             with suppress(FileExistsError):
                 folder.mkdir()
                 break
         return folder
     except OSError as error:
         raise InputError(
-            f"Can't make the folder {out or SESSIONS}: {error.strerror}. "
+            f"Can't make the folder {out or parent}: {error.strerror}. "
             "Choose a place that you can write to, with --out."
         ) from error
 

@@ -1,0 +1,86 @@
+"""The options and the output that ``compare``, ``sweep`` and ``reproduce`` share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from ..files import refuse_existing
+from .output import print_table
+from .recording_options import ReadOptions, read_recording
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..report.page import Page
+    from ..subject.tuning import Tuning
+
+RESULTS = Path("results")
+PAGE = "report.html"
+
+Out = Annotated[
+    Path | None,
+    Option(
+        "--out",
+        metavar="FOLDER",
+        help="For the page, tables and figures; or FILE.html, for the page alone. "
+        "Default: new, under results/.",
+    ),
+]
+Score = Annotated[
+    str | None,
+    Option("--score", metavar="KEY", help="The score to go by. Default: the task's own."),
+]
+Workers = Annotated[
+    int | None, Option("--workers", min=1, metavar="N", help="Processes. Default: every core.")
+]
+Scheduler = Annotated[
+    str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+]
+NeuronsFrom = Annotated[
+    Path | None,
+    Option("--neurons-from", metavar="RECORDING", help="Use a twin of this recording's neurons."),
+]
+
+
+def read_twin(path: Path | None, reading: ReadOptions) -> "Tuning | None":
+    if path is None:
+        return None
+    from ..subject.twin import fit_twin
+
+    return fit_twin(read_recording(path, reading))
+
+
+def is_page(out: Path) -> bool:
+    return out.suffix.lower() in (".html", ".htm")
+
+
+def check_out(out: Path | None) -> None:
+    """Call this before slow work, so that a taken name is reported before the wait."""
+    from ..storage.folder import refuse_taken
+
+    if out is not None:
+        (refuse_existing if is_page(out) else refuse_taken)(out)
+
+
+def save_page(page: "Page", out: Path | None, label: str) -> Path:
+    """Write the page where ``--out`` says, and give its path."""
+    from ..storage.folder import new_folder
+
+    if out is not None and is_page(out):
+        page.save(out)
+        return out
+    return save_in(page, new_folder(out, label, parent=RESULTS))
+
+
+def save_in(page: "Page", folder: Path, *, replace: bool = False) -> Path:
+    page.save_tables(folder, replace=replace)
+    page.save_figures(folder, replace=replace)
+    page.save(folder / PAGE, replace=replace)
+    return folder / PAGE
+
+
+def print_frame(title: str, table: "pd.DataFrame") -> None:
+    from ..report.cells import cells
+
+    print_table(cells(table), columns=[str(name) for name in table.columns], title=title)

@@ -1,0 +1,62 @@
+"""Values as they are shown in tables, on a page and in the terminal alike."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..analysis.labels import SCORE_LABELS
+from ..settings.layers import flatten
+
+MISSING = "-"
+
+
+def cell(value: Any) -> str:
+    """Floats get three significant digits, or all of those before the point."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float | np.floating):
+        if math.isnan(value):
+            return MISSING
+        whole = abs(value) < 1e9 and (abs(value) >= 100 or value == round(value))
+        return f"{value + 0.0:.0f}" if whole else f"{value:.3g}"
+    return MISSING if value is None or value is pd.NA else str(value)
+
+
+def cells(table: pd.DataFrame) -> list[list[str]]:
+    return [[cell(value) for value in row] for row in table.itertuples(index=False)]
+
+
+def plus_minus(mean: float, error: float) -> str:
+    if math.isnan(mean):
+        return MISSING
+    decimals = 3 if abs(mean) < 10 else 1
+    return f"{mean:.{decimals}f}" + ("" if math.isnan(error) else f" ± {error:.{decimals}f}")
+
+
+def between(low: float, high: float) -> str:
+    return MISSING if math.isnan(low + high) else f"{cell(low)} to {cell(high)}"
+
+
+def score_title(key: str) -> str:
+    """A score's name with its unit, for an axis or a column."""
+    name, unit = SCORE_LABELS[key]
+    return f"{name} ({unit})" if unit else name
+
+
+def with_unit(value: float | None, key: str) -> str:
+    """A score's value with its unit."""
+    text = cell(value)
+    return text if text == MISSING else f"{text} {SCORE_LABELS[key][1]}".strip()
+
+
+def settings_table(settings: Mapping[str, Any]) -> pd.DataFrame:
+    """Each value as it would be typed after ``--set``, in full."""
+    rows = [
+        (key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
+        for key, value in flatten(settings).items()
+    ]
+    return pd.DataFrame(rows, columns=["Key", "Value"])

@@ -1,0 +1,107 @@
+"""One self-contained HTML page. It has no script, and all of its text is escaped."""
+
+import re
+import warnings
+from base64 import b64encode
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from importlib import metadata, resources
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib as mpl
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..files import whole_file
+from ..storage.spreadsheet import write_csv
+from .cells import cells
+
+PIXELS_PER_INCH = 108
+"""At this scale a figure's text is about as large as a table's."""
+MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png"}
+_NUMBER = re.compile(r"[-+−±\d.e %]+( to [-+\d.e]+)?")
+
+
+@dataclass
+class Page:
+    """Parts are shown in the order in which they are added.
+
+    Each table and figure has a ``name``, which its file is called by. It defaults to the start of
+    its caption.
+    """
+
+    title: str
+    subtitle: str = ""
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    images: dict[str, bytes] = field(default_factory=dict)
+    """By file name."""
+    parts: list[dict[str, Any]] = field(default_factory=list)
+
+    def heading(self, text: str) -> None:
+        self.parts.append({"kind": "heading", "text": text, "name": _slug(text)})
+
+    def text(self, *paragraphs: str, warning: bool = False) -> None:
+        self.parts += [{"kind": "text", "text": text, "warning": warning} for text in paragraphs]
+
+    def tiles(self, tiles: Iterable[tuple[str, str, str]]) -> None:
+        """Headline figures, each with a label, a value and a line of detail."""
+        self.parts.append({"kind": "tiles", "tiles": list(tiles)})
+
+    def table(
+        self, caption: str, table: pd.DataFrame, *, name: str = "", folded: bool = False
+    ) -> None:
+        self.tables[self._unused(name or caption, "table")] = table
+        rows = cells(table)
+        numeric = [
+            all(_NUMBER.fullmatch(row[index]) for row in rows) for index in range(table.shape[1])
+        ]
+        shown = {"columns": list(table.columns), "rows": rows, "numeric": numeric}
+        self.parts.append({"kind": "table", "text": caption, "folded": folded} | shown)
+
+    def figure(self, caption: str, figure: Figure, *, name: str = "") -> None:
+        name = self._unused(name or caption, "figure")
+        part = {"kind": "figure", "text": caption, "name": name}
+        for kind, media_type in MEDIA_TYPES.items():
+            image = self.images[f"{name}.{kind}"] = _drawn(figure, kind)
+            part[kind] = f"data:{media_type};base64,{b64encode(image).decode()}"
+        self.parts.append(part | {"width": round(figure.get_figwidth() * PIXELS_PER_INCH)})
+
+    def html(self) -> str:
+        source = resources.files("bmitask_assets").joinpath("page.html").read_text("utf-8")
+        template = jinja2.Template(source, autoescape=True, trim_blocks=True)
+        return template.render(page=self, parts=self.parts, version=metadata.version("bmitask"))
+
+    def save(self, path: Path, *, replace: bool = False) -> None:
+        with whole_file(path, replace=replace) as scratch:
+            scratch.write_text(self.html(), encoding="utf-8", errors="replace")
+
+    def save_figures(self, folder: Path, *, replace: bool = False) -> None:
+        for name, image in self.images.items():
+            with whole_file(folder / name, replace=replace) as scratch:
+                scratch.write_bytes(image)
+
+    def save_tables(self, folder: Path, *, replace: bool = False) -> None:
+        for name, table in self.tables.items():
+            rows = table.astype(object).where(table.notna(), "").itertuples(index=False)
+            write_csv(folder / f"{name}.csv", list(table.columns), rows, replace=replace)
+
+    def _unused(self, text: str, kind: str) -> str:
+        name = _slug(text) or kind
+        taken = name in self.tables if kind == "table" else f"{name}.svg" in self.images
+        return f"{name}-{len(self.parts)}" if taken else name
+
+
+def _slug(text: str) -> str:
+    return "-".join(re.findall(r"[a-z0-9]+", text.lower())[:6])
+
+
+def _drawn(figure: Figure, kind: str) -> bytes:
+    image = BytesIO()
+    # With a fixed salt and no date, the same results give the same page.
+    with mpl.rc_context({"svg.hashsalt": "bmitask"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(image, format=kind, metadata={"Date": None} if kind == "svg" else None)
+    return image.getvalue()

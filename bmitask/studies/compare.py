@@ -1,0 +1,155 @@
+"""Comparing decoders in closed loop, by the protocol of Li et al. 2016."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..decoding.base import Decoder
+from ..decoding.create import HAND, share_settings
+from ..errors import InputError
+from ..running.plan import make_plan
+from ..seeds import generator
+from ..settings.layers import Table, merge, nest
+from ..simulation import DEFAULTS
+from ..subject.tuning import Tuning
+from .comparison import Comparison
+from .measures import SIMULATION_CAVEAT, at_least, check_score
+from .runs import Day, Recipe, Scores, fitted_decoders, for_hand, layered, run_day, task_label
+from .workers import run_jobs
+
+SESSIONS = 8
+
+Given = str | Path | Decoder
+
+
+def compare(
+    task: str | Path,
+    decoders: Sequence[Given] | Mapping[str, Given],
+    *,
+    sessions: int = SESSIONS,
+    duration: float | None = None,
+    familiarisation: float | None = None,
+    seed: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    tuning: Tuning | None = None,
+    score: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Comparison:
+    """Simulate sessions in which each decoder is fitted on the same data, and used in turn.
+
+    Args:
+        decoders: Names, fitted files or decoders; as a mapping, by label. Hand control is added.
+        duration: Each decoder's scored time in a session, in seconds.
+        familiarisation: Unscored time before that. By default it is as long, as in Li's.
+        settings: Such as ``{"neurons.count": 256}``.
+        tuning: The neurons of every session, such as a twin. By default each draws its own.
+        workers: How many processes to use. By default, one for each core.
+    """
+    check_score(score)
+    at_least("--sessions", sessions, 1)
+    named = dict(decoders) if isinstance(decoders, Mapping) else _labelled(decoders)
+    if all(given == HAND for given in named.values()):
+        raise InputError("Name the decoders to compare, like --decoder kalman --decoder ukf2.")
+    reference = None if HAND in (*named, *named.values()) else HAND
+    named |= {HAND: HAND} if reference else {}
+    recipes = _recipes(task, named, settings or {}, duration, seed, tuning)
+    common = next(recipe.settings for recipe in recipes.values() if recipe.decoder != HAND)
+    if familiarisation is None:
+        familiarisation = 0.0 if common["blocks"] else common["duration"]
+    at_least("--familiarisation", familiarisation, 0)
+
+    # A fitted decoder only suits the neurons that it was fitted on.
+    same_neurons = any(isinstance(recipe.decoder, bytes) for recipe in recipes.values())
+    orders, days = [], []
+    for number in range(sessions):
+        random = generator(common["seed"], "session", number)
+        own = {"repeat" if same_neurons else "seed": int(random.integers(2**31))}
+        shuffled = [label for label in named if label != reference]
+        random.shuffle(shuffled)
+        orders.append([*shuffled, reference] if reference else shuffled)
+        days.append(Day([recipes[label].changed(**own) for label in orders[-1]], familiarisation))
+
+    rows, notes = [], [_protocol(common, familiarisation, same_neurons or tuning is not None)]
+    for number, scores in enumerate(_run(days, workers, scheduler, progress)):
+        for label in named:
+            place = orders[number].index(label)
+            notes += [f"{label}: {line}" for line in scores[place].pop("notes") if not number]
+            row = {"session": number + 1, "decoder": label, "order": place + 1}
+            rows.append(row | {"seed": days[number].conditions[0].settings["seed"]} | scores[place])
+    if same_neurons:
+        notes.append("A fitted decoder needs the --seed of the session that it was fitted on.")
+    own_settings = {label: recipe.settings["decoder"] for label, recipe in recipes.items()}
+    return Comparison(
+        task_label(task),
+        pd.DataFrame(rows),
+        reference=reference,
+        score=score,
+        notes=[*notes, SIMULATION_CAVEAT],
+        settings=common | {"decoder": own_settings},
+    )
+
+
+def _labelled(decoders: Sequence[Given]) -> dict[str, Given]:
+    names = [given.name if isinstance(given, Decoder) else str(given) for given in decoders]
+    return {
+        name + (f" ({names[: index + 1].count(name)})" if name in names[:index] else ""): given
+        for index, (name, given) in enumerate(zip(names, decoders, strict=True))
+    }
+
+
+def _recipes(
+    task: str | Path,
+    named: Mapping[str, Given],
+    settings: Mapping[str, Any],
+    duration: float | None,
+    seed: int | None,
+    tuning: Tuning | None,
+) -> dict[str, Recipe]:
+    """Every condition's settings, checked before anything runs."""
+    name, table = layered(task, settings)
+    if fitted := fitted_decoders(list(named.values())):
+        shared = {"neurons.count": fitted[0].units, "loop.bin_width": fitted[0].bin_width}
+        table = merge(nest(shared), table)
+    names = [given.name if isinstance(given, Decoder) else str(given) for given in named.values()]
+    shares = share_settings(names, table.get("decoder", {}))
+    recipes = {}
+    for (label, given), share in zip(named.items(), shares, strict=True):
+        own = table | {"decoder": share}
+        if given == HAND:
+            own = {key: value for key, value in for_hand(table).items() if key != "cursor"}
+        plan = make_plan(name, given, own, duration=duration, seed=seed, defaults=DEFAULTS)
+        recipes[label] = Recipe.of(plan, tuning)
+    return recipes
+
+
+def _run(
+    days: Sequence[Day],
+    workers: int | None,
+    scheduler: str | None,
+    progress: Callable[[int, int], None],
+) -> list[list[Scores]]:
+    results = {}
+    progress(0, len(days))
+    with closing(run_jobs(run_day, days, workers=workers, scheduler=scheduler)) as outcomes:
+        for outcome in outcomes:
+            if outcome.error:
+                kind = InputError if outcome.is_mistake else RuntimeError
+                raise kind(f"Session {outcome.job + 1} failed. {outcome.error}")
+            results[outcome.job] = outcome.result
+            progress(len(results), len(days))
+    return [results[index] for index in range(len(days))]
+
+
+def _protocol(settings: Table, familiarisation: float, same_neurons: bool) -> str:
+    scored = settings["duration"] or sum(b["duration"] for b in settings["blocks"] if b["scored"])
+    return (
+        f"Each session has {'the same' if same_neurons else 'new'} neurons and "
+        f"{settings['calibration']['duration']:g} s of calibration, which the decoders share. "
+        f"They then take turns in shuffled order, on the same targets: {familiarisation:g} s of "
+        f"familiarisation, and {scored:g} s that are scored."
+    )

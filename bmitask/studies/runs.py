@@ -1,0 +1,124 @@
+"""The simulations that studies hand to their workers. This imports no table or plot library."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+from ..decoding.base import Decoder
+from ..decoding.create import HAND, create_decoder
+from ..decoding.stored import decoder_from_bytes, decoder_to_bytes
+from ..errors import InputError
+from ..loop.blocks import Block
+from ..running.fitting import Collector
+from ..running.plan import Plan, make_plan
+from ..running.run import Run
+from ..settings.layers import Table, merge, nest
+from ..settings.presets import resolved, task_table
+from ..simulation import run_unlogged
+from ..subject.brain import Brain
+from ..subject.simulated import SimulatedSubject
+from ..subject.tuning import Tuning
+
+Scores = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A checked plan as plain data, which a worker can run without the user's files."""
+
+    settings: Table
+    decoder: str | bytes
+    """A name, or a fitted decoder as it is stored."""
+    tuning: Tuning | None = None
+
+    @classmethod
+    def of(cls, plan: Plan, tuning: Tuning | None) -> Self:
+        Brain.for_plan(plan, tuning)  # Refuses a decoder that was fitted on other neurons.
+        settings = plan.settings.model_dump(mode="json")
+        if plan.decoder is not None and plan.decoder.units:
+            return cls(settings, decoder_to_bytes(plan.decoder), tuning)
+        return cls(settings, plan.decoder_name, tuning)
+
+    def changed(self, **settings: Any) -> Self:
+        return replace(self, settings=self.settings | settings)
+
+    def plan(self) -> Plan:
+        given = self.decoder
+        decoder = decoder_from_bytes(given) if isinstance(given, bytes) else given
+        return make_plan(self.settings["task"]["name"], decoder, self.settings)
+
+
+@dataclass(frozen=True)
+class Day:
+    """One session of Li's protocol."""
+
+    conditions: Sequence[Recipe]
+    """In the order in which they run."""
+    familiarisation: float
+
+
+def run_alone(recipe: Recipe) -> Scores:
+    """The scores that `simulate` gives with the same settings."""
+    return _scores(run_unlogged(recipe.plan(), tuning=recipe.tuning))
+
+
+def run_day(day: Day) -> list[Scores]:
+    """Calibrate once, and then give the same monkey and neurons each condition in turn."""
+    plans = [recipe.plan() for recipe in day.conditions]
+    decoding = next((plan for plan in plans if plan.decoder is not None), plans[0])
+    subject = SimulatedSubject(
+        decoding.settings, Brain(decoding.settings, day.conditions[0].tuning)
+    )
+    calibration = None
+    if unfitted := next((plan for plan in plans if plan.blocks[0].fits), None):
+        collector = Collector(unfitted.settings.loop.bin_width)
+        Run(replace(unfitted, blocks=unfitted.blocks[:1]), subject, [collector]).run()
+        calibration = collector.recording()
+    scores = []
+    for plan in plans:
+        if plan.blocks[0].fits:
+            plan = replace(plan, blocks=plan.blocks[1:], calibration=calibration)
+        run = Run(replace(plan, blocks=_familiarised(plan, day.familiarisation)), subject)
+        try:
+            run.run()
+        except InputError as error:
+            raise InputError(f"{plan.decoder_name}: {error}") from error
+        scores.append(_scores(run))
+    return scores
+
+
+def layered(task: str | Path, settings: Mapping[str, Any]) -> tuple[str, Table]:
+    """The task's own name, and the user's settings laid over those of its preset or file."""
+    table = task_table(task)
+    return table["task"]["name"], merge(table, resolved(nest(settings)))
+
+
+def task_label(task: str | Path) -> str:
+    return Path(task).stem if Path(task).is_file() else str(task)
+
+
+def for_hand(table: Mapping[str, Any]) -> Table:
+    """The settings without those that only a decoder can take."""
+    return {k: v for k, v in table.items() if k not in ("decoder", "adaptation", "assist")}
+
+
+def fitted_decoders(decoders: Sequence[str | Path | Decoder]) -> list[Decoder]:
+    made = (d if isinstance(d, Decoder) else create_decoder(d) for d in decoders if d != HAND)
+    return [decoder for decoder in made if decoder.units]
+
+
+def _familiarised(plan: Plan, duration: float) -> tuple[Block, ...]:
+    if plan.decoder is None or not duration:
+        return plan.blocks
+    first = sum(block.fits for block in plan.blocks)
+    practice = replace(plan.blocks[first], kind="calibration", duration=duration)
+    return (*plan.blocks[:first], practice, *plan.blocks[first:])
+
+
+def _scores(run: Run) -> Scores:
+    decoder = run.decoder
+    return run.tally.scores() | {
+        "uses_target": decoder is not None and decoder.uses_target,
+        "notes": [] if decoder is None else list(decoder.notes),
+    }
