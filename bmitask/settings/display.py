@@ -1,11 +1,73 @@
 """Settings of the window and of the joystick."""
 
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
 from .section import Section
+
+SMALLEST_WINDOW = (640, 400)
+
+Reading = Annotated[float, Field(ge=-1, le=1)]
 
 
 class DisplaySettings(Section):
-    pass
+    theme: Literal["dark", "light", "lab"] = "dark"
+    """The look. `lab` shows only the cursor and the target."""
+    width: int = Field(1200, ge=SMALLEST_WINDOW[0], le=16384)
+    """The window's width, in pixels. It is cut to the screen's."""
+    height: int = Field(720, ge=SMALLEST_WINDOW[1], le=16384)
+    """The window's height, in pixels. It is cut to the screen's."""
+    fullscreen: bool = False
+    """Start on the full screen."""
+    screen: int = Field(0, ge=0)
+    """Which screen to use, as `bmitask doctor` numbers them."""
+    screen_width: float | None = Field(None, ge=5, le=2000)
+    """The width of that screen's picture, in cm. With it, a centimetre is a real centimetre."""
+    frame_rate: float | None = Field(None, ge=1, le=1000)
+    """Pictures drawn in a second. Default: the screen's refresh rate."""
+    vsync: bool = False
+    """Wait for the screen's refresh at each flip, where the driver can."""
+    sound: bool = True
+    """Play cue sounds, if there is an audio device."""
+    countdown: float = Field(3.0, ge=0, le=60)
+    """The wait before a player starts, in seconds."""
+    photodiode: Literal["none", "top-left", "top-right", "bottom-left", "bottom-right"] = "none"
+    """The corner for a patch that flips between black and white as targets appear and end."""
+    photodiode_size: int = Field(60, ge=4, le=1000)
+    """The patch's side, in pixels."""
 
 
 class JoystickSettings(Section):
-    pass
+    device: str = "0"
+    """The joystick's number in `bmitask doctor`, or a part of its name."""
+    x_axis: int = Field(0, ge=0, le=63)
+    """The axis that moves the cursor across."""
+    y_axis: int = Field(1, ge=0, le=63)
+    """The axis that moves it up and down."""
+    invert_x: bool = False
+    """Make a rising reading move the cursor left."""
+    invert_y: bool = False
+    """Make a rising reading move the cursor up."""
+    dead_zone: float = Field(0.04, ge=0, le=0.5)
+    """The share of full deflection that counts as rest. Beyond twice that, it has no effect."""
+    centre: tuple[Reading, Reading] = (0.0, 0.0)
+    """What the two axes read at rest."""
+    low: tuple[Reading, Reading] = (-1.0, -1.0)
+    """The lowest readings that the two axes reach."""
+    high: tuple[Reading, Reading] = (1.0, 1.0)
+    """The highest readings that they reach."""
+
+    @model_validator(mode="after")
+    def _makes_a_stick(self) -> Self:
+        if self.x_axis == self.y_axis:
+            raise ValueError(
+                f"joystick.x_axis and joystick.y_axis are both {self.x_axis}. Choose two axes."
+            )
+        for low, centre, high in zip(self.low, self.centre, self.high, strict=True):
+            if not (low <= centre <= high and low < high):
+                raise ValueError(
+                    "joystick.centre must lie between joystick.low and joystick.high on each "
+                    "axis. Measure all three with: bmitask play TASK --calibrate-joystick"
+                )
+        return self

@@ -1,0 +1,133 @@
+"""Anti-aliased shapes and text on a surface.
+
+pygame holds the interpreter's lock while it draws, and the loop waits for that lock. So a frame
+erases and paints only small areas, and what seldom changes is kept in a backdrop.
+"""
+
+import cmath
+import math
+from collections.abc import Callable, Hashable, Sequence
+from importlib.util import find_spec
+from itertools import pairwise
+from pathlib import Path
+
+from .sdl import pygame
+from .theme import Colour, Theme
+from .view import Page, Point
+
+MOST_LABELS = 400
+SMALLEST_SHRINK = 0.75
+"""Text that is too wide shrinks by this much at most. Then it is cut short."""
+
+
+class Canvas:
+    def __init__(self, surface: pygame.Surface, theme: Theme) -> None:
+        pygame.font.init()
+        self.surface, self.theme = surface, theme
+        self.size = surface.get_size()
+        self.page = Page.of_window(self.size)
+        self._backdrop: pygame.Surface | None = None
+        self._key: Hashable = None
+        self._drawn: list[pygame.Rect] = []
+        self._fonts: dict[tuple[int, bool], pygame.Font] = {}
+        self._labels: dict[Hashable, pygame.Surface] = {}
+
+    def begin(self, key: Hashable = None, paint: Callable[[], None] = lambda: None) -> None:
+        """Erase the last frame. ``paint`` draws the backdrop, whenever ``key`` has changed."""
+        if self._backdrop is None or key != self._key:
+            self.surface.fill(self.theme.background)
+            paint()
+            self._backdrop, self._key = self.surface.copy(), key
+        else:
+            for rect in self._drawn:
+                self.surface.blit(self._backdrop, rect, rect)
+        self._drawn.clear()
+
+    def disc(self, centre: Point, radius: float, colour: Colour, width: float = 0) -> None:
+        """With a ``width``, only its rim."""
+        if radius >= 1:
+            rim = max(round(width), 1) if width else 0
+            self._drew(pygame.draw.aacircle(self.surface, colour, centre, round(radius), rim))
+
+    def line(self, start: Point, end: Point, colour: Colour, width: float = 1) -> None:
+        self._drew(pygame.draw.aaline(self.surface, colour, start, end, max(round(width), 1)))
+
+    def path(self, points: Sequence[Point], colour: Colour) -> None:
+        if len(points) > 1:
+            self._drew(pygame.draw.aalines(self.surface, colour, False, points))
+
+    def arc(self, centre: Point, radius: float, share: float, colour: Colour, width: float) -> None:
+        """Clockwise from the top, for a ``share`` of the circle."""
+        steps = math.ceil(share * 48)
+        turns = (cmath.rect(radius, math.tau * share * k / steps) for k in range(steps + 1))
+        if steps:
+            for start, end in pairwise((centre[0] + z.imag, centre[1] - z.real) for z in turns):
+                self.line(start, end, colour, width)
+
+    def box(self, rect: pygame.Rect, colour: Colour, width: float = 0, radius: float = 0) -> None:
+        rim = max(round(width), 1) if width else 0
+        if rect.width > 0 and rect.height > 0:
+            self._drew(pygame.draw.rect(self.surface, colour, rect, rim, round(radius)))
+
+    def blit(self, picture: pygame.Surface, rect: pygame.Rect) -> None:
+        self._drew(self.surface.blit(picture, rect))
+
+    def text(
+        self,
+        text: str,
+        at: Point,
+        size: float,
+        colour: Colour,
+        *,
+        anchor: str = "topleft",
+        width: float = math.inf,
+        bold: bool = False,
+    ) -> pygame.Rect:
+        """One line, no wider than ``width``. ``anchor`` is an attribute of `pygame.Rect`."""
+        key = (text, size, colour, width, bold)
+        if key not in self._labels:
+            if len(self._labels) >= MOST_LABELS:
+                self._labels.clear()
+            self._labels[key] = self._label(*key)
+        rect = self._labels[key].get_rect(**{anchor: at})
+        self.blit(self._labels[key], rect)
+        return rect
+
+    def wrapped(self, text: str, size: float, width: float) -> list[str]:
+        font, lines = self._font(round(size), False), list[str]()
+        for word in text.split():
+            if lines and font.size(f"{lines[-1]} {word}")[0] <= width:
+                lines[-1] += f" {word}"
+            else:
+                lines.append(word)
+        return lines
+
+    def _drew(self, rect: pygame.Rect) -> None:
+        self._drawn.append(rect)
+
+    def _label(
+        self, text: str, size: float, colour: Colour, width: float, bold: bool
+    ) -> pygame.Surface:
+        text = "".join(letter if letter.isprintable() else " " for letter in text[:300])
+        points = round(size)
+        while (font := self._font(points, bold)).size(text)[0] > width:
+            if points > size * SMALLEST_SHRINK:
+                points -= 1
+            elif len(text) > 1:
+                text = text[:-2] + "…"
+            else:
+                break
+        return font.render(text, True, colour)
+
+    def _font(self, size: int, bold: bool) -> pygame.Font:
+        if (size, bold) not in self._fonts:
+            self._fonts[size, bold] = pygame.Font(_font_file(bold), max(size, 1))
+        return self._fonts[size, bold]
+
+
+def _font_file(bold: bool) -> Path | None:
+    """The plots' own font, which matplotlib carries, or else pygame's."""
+    spec = find_spec("matplotlib")
+    folder = Path(spec.origin if spec and spec.origin else "").parent / "mpl-data/fonts/ttf"
+    path = folder / f"DejaVuSans{'-Bold' if bold else ''}.ttf"
+    return path if path.is_file() else None

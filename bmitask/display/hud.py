@@ -1,0 +1,129 @@
+"""What surrounds the workspace: the title, the running scores, and messages."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from ..analysis.labels import SCORE_LABELS
+from ..loop.task import Target
+from .canvas import Canvas
+from .scene import Scene, draw_scene, draw_workspace, workspace_key
+from .view import FIELD, PAGE, View
+
+MIDDLE = PAGE[0] / 2
+MARGIN = 30
+COLUMN = (PAGE[0] - FIELD) / 2 - 2 * MARGIN
+"""The width of the column on each side of the workspace."""
+TOP = (PAGE[1] - FIELD) / 2
+RIGHT = PAGE[0] - MARGIN - COLUMN
+"""Where the right column starts."""
+RATES = ("grid_bit_rate", "effective_throughput", "time_on_target", "bit_rate")
+"""The first of these that a session has is its main score."""
+SHARES = ("success_rate", "time_on_target", "path_efficiency")
+
+
+class Figure(NamedTuple):
+    label: str
+    value: str
+    unit: str = ""
+
+
+class Banner(NamedTuple):
+    headline: str
+    text: str
+
+
+class Hud(NamedTuple):
+    title: str = ""
+    subtitle: str = ""
+    figures: Sequence[Figure] = ()
+    progress: float | None = None
+    header: str = ""
+    footer: str = ""
+    banner: Banner | None = None
+
+
+def main_score(scores: Mapping[str, Any]) -> str | None:
+    return next((key for key in RATES if scores.get(key) is not None), None)
+
+
+def figure(key: str, value: float | None) -> Figure:
+    label, unit = SCORE_LABELS[key]
+    if key in SHARES:
+        return Figure(label, "–" if value is None else f"{100 * value:.0f}", "%")
+    return Figure(label, "–" if value is None else f"{value:.2f}", unit)
+
+
+def running_figures(scores: Mapping[str, Any]) -> list[Figure]:
+    acquired = Figure("Targets acquired", str(scores["acquired"]), f"of {scores['targets']}")
+    key = main_score(scores)
+    return [acquired, *([figure(key, scores[key])] if key else [])]
+
+
+def clock(seconds: float) -> str:
+    minutes, rest = divmod(int(seconds), 60)
+    return f"{minutes}:{rest:02}"
+
+
+def draw_screen(
+    canvas: Canvas,
+    view: View,
+    scene: Scene,
+    hud: Hud,
+    layout: Target | None = None,
+    side: Callable[[Canvas], None] | None = None,
+) -> None:
+    """A whole picture. ``layout`` gives the grid or ring, and ``side`` draws the right column."""
+    canvas.begin(("play", workspace_key(layout)), lambda: draw_workspace(canvas, view, layout))
+    draw_scene(canvas, view, scene)
+    # At its real size, the workspace can leave no room for the rest.
+    field, page = view.square(), canvas.page
+    if not canvas.theme.bare and field.width <= (FIELD + MARGIN) * page.unit:
+        _draw_scores(canvas, hud)
+        if side is not None:
+            side(canvas)
+        room = (PAGE[0] - 2 * MARGIN) * page.unit
+        for text, y, size in ((hud.header, TOP / 2, 18), (hud.footer, PAGE[1] - TOP / 2, 15)):
+            at = page.at(MIDDLE, y)
+            canvas.text(text, at, size * page.unit, canvas.theme.faint, anchor="center", width=room)
+    if hud.banner is not None:
+        _draw_banner(canvas, hud.banner)
+
+
+def draw_figure(canvas: Canvas, shown: Figure, x: float, y: float, size: float = 40) -> None:
+    theme, page, unit = canvas.theme, canvas.page, canvas.page.unit
+    room = COLUMN * unit
+    canvas.text(shown.label, page.at(x, y), 16 * unit, theme.faint, width=room)
+    value = canvas.text(
+        shown.value, page.at(x, y + 20), size * unit, theme.text, bold=True, width=room * 0.7
+    )
+    foot = value.right + 8 * unit, value.bottom - 0.14 * size * unit
+    canvas.text(shown.unit, foot, 17 * unit, theme.faint, anchor="bottomleft")
+
+
+def _draw_scores(canvas: Canvas, hud: Hud) -> None:
+    theme, page, unit = canvas.theme, canvas.page, canvas.page.unit
+    room = COLUMN * unit
+    canvas.text(hud.title, page.at(MARGIN, TOP), 26 * unit, theme.text, bold=True, width=room)
+    canvas.text(hud.subtitle, page.at(MARGIN, TOP + 36), 16 * unit, theme.target, width=room)
+    if hud.progress is not None:
+        canvas.box(page.rect(MARGIN, TOP + 74, COLUMN, 6), theme.line)
+        canvas.box(page.rect(MARGIN, TOP + 74, COLUMN * min(hud.progress, 1), 6), theme.target)
+    for index, shown in enumerate(hud.figures):
+        draw_figure(canvas, shown, MARGIN, TOP + 104 + 92 * index)
+
+
+def _draw_banner(canvas: Canvas, banner: Banner) -> None:
+    theme, page, unit = canvas.theme, canvas.page, canvas.page.unit
+    width = FIELD - 60
+    room = (width - 40) * unit
+    lines = canvas.wrapped(banner.text, 18 * unit, room)[:5]
+    # Above the middle, where the cursor waits.
+    top, height = TOP + 50, 96 + 26 * len(lines)
+    card = page.rect(MIDDLE - width / 2, top, width, height)
+    canvas.box(card, theme.background, radius=12 * unit)
+    canvas.box(card, theme.line, 1, 12 * unit)
+    at = page.at(MIDDLE, top + 44)
+    canvas.text(banner.headline, at, 44 * unit, theme.text, anchor="center", bold=True, width=room)
+    for index, line in enumerate(lines):
+        at = page.at(MIDDLE, top + 92 + 26 * index)
+        canvas.text(line, at, 18 * unit, theme.text, anchor="center", width=room)

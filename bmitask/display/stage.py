@@ -1,0 +1,197 @@
+"""A session in the window.
+
+The loop runs in a thread of its own and only queues its frames, so however slowly the window
+draws, the control rate stays the same.
+"""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Protocol
+
+from ..inputs.gate import Gate
+from ..inputs.hand import Hand
+from ..loop.frame import Frame, Source
+from ..running.plan import Plan
+from ..running.run import Run
+from .canvas import Canvas
+from .hud import Banner, Figure, Hud, clock, draw_screen, running_figures
+from .photodiode import Photodiode
+from .sdl import pygame
+from .story import Story
+from .window import Window
+
+KEYS = "P  pause      F  full screen      Esc  finish"
+BANNERS = {
+    "paused": Banner("Paused", "Press P to go on, or Esc to finish."),
+    "unplugged": Banner("Joystick unplugged", "Plug it in again to go on."),
+    "stalled": Banner("No signal", "The stream has stalled. The task goes on when it is back."),
+    "fitting": Banner("Fitting", "The decoder is learning from the calibration."),
+}
+
+
+class Panel(Protocol):
+    """The column to the right of the workspace."""
+
+    def see(self, frame: Frame) -> None: ...
+
+    def handle(self, event: pygame.Event, run: Run) -> None: ...
+
+    def draw(self, canvas: Canvas) -> None: ...
+
+
+class Stage:
+    """Give the run ``gated(source)`` as its source and this as a sink, and then call `show`.
+
+    Args:
+        countdown: Whether to count down at the start, and when the task or its control changes.
+        status: Gives a line of text to show under the workspace.
+        hurried: Whether the blocks for fitting run faster than real time.
+    """
+
+    def __init__(
+        self,
+        window: Window,
+        plan: Plan,
+        *,
+        hand: Hand | None = None,
+        countdown: bool = False,
+        status: Callable[[], str] = lambda: "",
+        panel: Panel | None = None,
+        hurried: bool = False,
+    ) -> None:
+        self._window, self._plan, self._hand, self._panel = window, plan, hand, panel
+        self._status, self._hurried = status, hurried
+        self._tick = plan.settings.loop.tick
+        self.gate = Gate(plan, plan.settings.display.countdown if countdown else 0)
+        self._frames: deque[Frame] = deque()
+        self._story = Story(self._tick)
+        self._photodiode = Photodiode(plan.settings.display)
+        self._figures: list[Figure] = []
+        self._scored = -1
+        self._count = 0
+        self.finished_by_key = False
+
+    def gated(self, source: Source) -> Source:
+        return self.gate.around(source)
+
+    def write(self, frame: Frame) -> None:
+        self._frames.append(frame)
+
+    def show(self, run: Run) -> None:
+        """Run the session to its end. Whatever goes wrong in either thread, the log is closed."""
+        self._frame = run.frame
+        with run.stopped_by_signals(), ThreadPoolExecutor(1, "loop") as thread:
+            running = thread.submit(run.run)
+            try:
+                pygame.mouse.set_visible(False)
+                while not running.done():
+                    for event in self._window.events():
+                        self._handle(event, run)
+                    if not self._window.open:
+                        run.stop()
+                    self._catch_up(run)
+                    self._draw(run)
+            finally:
+                run.stop()
+                pygame.mouse.set_visible(True)
+        running.result()
+
+    def _handle(self, event: pygame.Event, run: Run) -> None:
+        if self._hand is not None:
+            self._hand.handle(event)
+        if self._panel is not None:
+            self._panel.handle(event, run)
+        if event.type != pygame.KEYDOWN:
+            return
+        if event.key in (pygame.K_ESCAPE, pygame.K_q):
+            self.finished_by_key = True
+            run.stop()
+        elif event.key in (pygame.K_p, pygame.K_SPACE) and not self._rushing(run.frame):
+            self.gate.paused = not self.gate.paused
+
+    def _rushing(self, frame: Frame) -> bool:
+        return self._hurried and frame.block.fits
+
+    def _catch_up(self, run: Run) -> None:
+        cue = None
+        for _ in range(len(self._frames)):
+            frame = self._frame = self._frames.popleft()
+            if self._rushing(frame):
+                continue
+            cue = self._story.see(frame) or cue
+            self._photodiode.see(frame)
+            if self._panel is not None:
+                self._panel.see(frame)
+        if (count := math.ceil(self.gate.seconds_left)) != self._count:
+            cue, self._count = "count" if count else "start", count
+        if cue is not None:
+            self._window.sounds.play(cue)
+        if self._scored != len(run.tally.trials):
+            self._scored = len(run.tally.trials)
+            self._figures = running_figures(run.tally.scores())
+
+    def _draw(self, run: Run) -> None:
+        window, frame, story = self._window, self._frame, self._story
+        leads = self._hand is not None and self._plan.hand_law == "velocity"
+        scene = story.scene(frame, self._hand.pointer if self._hand and leads else None)
+        if self._rushing(frame):
+            scene = scene._replace(target=None, cursor=0j)
+        side = self._panel.draw if self._panel else None
+        draw_screen(window.canvas, window.view, scene, self._hud(run), story.layout, side)
+        self._photodiode.draw(window.canvas)
+        began = time.perf_counter()
+        window.flip()
+        self._photodiode.flipped(run.log, began, time.perf_counter())
+
+    def _hud(self, run: Run) -> Hud:
+        frame, plan = self._frame, self._plan
+        block, elapsed = frame.block, frame.elapsed * self._tick
+        if block.duration is None:
+            figures = [Figure("Time", clock(elapsed), "min")]
+        else:
+            label = "Time left" if block.kind == "test" else "Calibration left"
+            figures = [Figure(label, clock(math.ceil(block.duration - elapsed - 1e-6)), "min")]
+        if block.kind == "test":
+            figures += [*self._figures, Figure("Streak", str(self._story.streak), "in a row")]
+        if frame.assistance:
+            figures.append(Figure("Assistance", f"{100 * frame.assistance:.0f}", "%"))
+        decoder = run.decoder if block.control == "decoder" else None
+        if decoder is not None:
+            control = decoder.name + (" (told the target)" if decoder.uses_target else "")
+        else:
+            control = "calibrating" if block.fits else self._hand.name if self._hand else "hand"
+        same_task = block.task.name == plan.settings.task["name"]
+        return Hud(
+            title=plan.task_name if same_task else block.task.name,
+            subtitle=control,
+            figures=figures,
+            progress=block.duration and elapsed / block.duration,
+            header=self._instruction(frame.block_index),
+            footer=self._status() or KEYS,
+            banner=self._banner(run),
+        )
+
+    def _instruction(self, index: int) -> str:
+        block = self._plan.blocks[index]
+        if block.control == "watch":
+            return "Watch the cursor, and imagine moving it."
+        return block.task.instruction
+
+    def _banner(self, run: Run) -> Banner | None:
+        frame = self._frame
+        if frame.status == "disk-full":
+            trouble = run.log and run.log.trouble
+            return Banner("Can't save", f"Free some disk space to go on ({trouble}).")
+        if self._rushing(frame):
+            return Banner("Calibrating", "The monkey moves by hand, faster than real time.")
+        if frame.status == "waiting" and self._count:
+            index = self.gate.next_block
+            block = self._plan.blocks[index]
+            lead = "Your neurons drive the cursor. " if block.control == "decoder" else ""
+            lead = "First, teach the decoder. " if block.fits else lead
+            notes = self._hand.notes if self._hand and not index else []
+            return Banner(str(self._count), " ".join([lead + self._instruction(index), *notes]))
+        return BANNERS.get(frame.status)

@@ -1,0 +1,71 @@
+"""From a session's frames to scenes, which also show what has just happened."""
+
+from collections import deque
+
+from ..loop.frame import Frame
+from ..loop.judges import MISS, SUCCESS
+from ..loop.task import Target
+from ..loop.trial import CUT_OFF, VOIDED, Trial
+from .scene import BURST_TIME, TRAIL_TIME, Burst, Scene
+
+WARNING_TIME = 2.0
+"""How long before a time-out it starts to show, in seconds."""
+
+
+class Story:
+    def __init__(self, tick: float) -> None:
+        self.streak = 0
+        """Targets acquired since the last failure."""
+        self.layout: Target | None = None
+        """The latest target, whose grid or ring stays up through a pause."""
+        self._tick = tick
+        self._trail: deque[complex] = deque(maxlen=round(TRAIL_TIME / tick))
+        self._ended: deque[tuple[Trial, complex]] = deque(maxlen=8)
+        self._onset = 0
+        self._place = 0j
+
+    def see(self, frame: Frame) -> str | None:
+        """Take in each frame in turn, and give the name of the sound that it calls for."""
+        self._trail.append(frame.cursor)
+        kinds = [kind for kind, _ in frame.events]
+        if "block" in kinds:
+            self._trail.clear()
+            self.streak = 0
+        if "target" in kinds:
+            self._onset, self.layout = frame.tick, frame.target
+        cue = None
+        for row in frame.finished:
+            if row.outcome not in (CUT_OFF, VOIDED):
+                self._ended.append((row, self._place))
+                success = row.outcome == SUCCESS
+                self.streak = self.streak + 1 if success else 0
+                cue = "reward" if "reward" in kinds else "hit" if success else "failure"
+        self._place = frame.target_position
+        return cue
+
+    def scene(self, frame: Frame, pointer: complex | None = None) -> Scene:
+        target, now = frame.target, frame.tick * self._tick
+        tracking = target is not None and target.path is not None and frame.fill > 0
+        time_left = 1.0
+        if target is not None and target.timeout > 0:
+            left = target.timeout - (frame.tick - self._onset) * self._tick
+            time_left = min(max(left / min(WARNING_TIME, target.timeout), 0), 1)
+        return Scene(
+            frame.cursor,
+            target,
+            frame.target_position,
+            frame.inside,
+            frame.fill,
+            self._trail,
+            [burst(*ended, now) for ended in self._ended if now - ended[0].end_s < BURST_TIME],
+            tracking,
+            time_left,
+            pointer,
+        )
+
+
+def burst(row: Trial, place: complex, now: float) -> Burst:
+    """``place`` is where the target ended. A miss is marked where the wrong selection was."""
+    where = complex(row.end_x_cm, row.end_y_cm) if row.outcome == MISS else place
+    age = min(max((now - row.end_s) / BURST_TIME, 0), 1)
+    return Burst(where, row.diameter_cm, row.outcome == SUCCESS, age)

@@ -1,0 +1,114 @@
+"""The window. Everything here belongs to the main thread."""
+
+import math
+import time
+import warnings
+from collections.abc import Iterator
+from importlib.resources import files
+from typing import Self
+
+from ..errors import InputError
+from ..loop.geometry import WORKSPACE
+from ..settings.display import DisplaySettings
+from .canvas import Canvas
+from .sdl import displays, pygame
+from .sounds import Sounds
+from .theme import load_theme
+from .view import View
+
+USUAL_FRAME_RATE = 60
+
+
+class Window:
+    def __init__(self, settings: DisplaySettings, title: str = "") -> None:
+        screens = displays()
+        if settings.screen >= len(screens):
+            raise InputError(
+                f"display.screen is {settings.screen}, but the screens here are numbered up to "
+                f"{len(screens) - 1}. See: bmitask doctor"
+            )
+        screen = screens[settings.screen]
+        self.settings, self.theme = settings, load_theme(settings.theme)
+        self.open = True
+        """False once the user has asked to close it."""
+        self.notes: list[str] = []
+        self.fullscreen = settings.fullscreen
+        self._desktop = screen["width"], screen["height"]
+        self._scale = settings.screen_width and screen["width"] / settings.screen_width
+        least = math.ceil(WORKSPACE * self._scale) if self._scale else 0
+        self._size = (
+            min(max(settings.width, least), screen["width"]),
+            min(max(settings.height, least), screen["height"]),
+        )
+        if self._scale and least > min(self._desktop):
+            self.notes.append(
+                f"At its real size, only {min(self._desktop) / self._scale:.1f} cm of the "
+                f"{WORKSPACE:g} cm workspace fits this screen. Keep the targets within that."
+            )
+        self._period = 1 / (settings.frame_rate or screen["refresh_hz"] or USUAL_FRAME_RATE)
+        self._vsync, self._due = settings.vsync, 0.0
+        self.retitle(title)
+        with (files("bmitask_assets") / "icon.png").open("rb") as icon:
+            pygame.display.set_icon(pygame.image.load(icon))
+        self._set_mode()
+        pygame.key.stop_text_input()  # Or holding a letter opens a menu of accents.
+        self.sounds = Sounds(settings.sound)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.sounds.close()
+        pygame.display.quit()
+
+    def retitle(self, title: str) -> None:
+        pygame.display.set_caption(f"bmitask: {title}" if title else "bmitask")
+
+    def events(self) -> Iterator[pygame.Event]:
+        """Yield each event as it comes, until the next picture is due."""
+        self._due = max(self._due + self._period, time.perf_counter())
+        resized = False
+        while True:
+            spare = round((self._due - time.perf_counter()) * 1000)
+            for event in [pygame.event.wait(spare)] if spare > 0 else pygame.event.get():
+                if event.type in (pygame.QUIT, pygame.WINDOWCLOSE):
+                    self.open = False
+                elif event.type == pygame.KEYDOWN and event.key in (pygame.K_f, pygame.K_F11):
+                    self.fullscreen = not self.fullscreen
+                    self._set_mode()
+                elif event.type == pygame.WINDOWSIZECHANGED:
+                    resized = True
+                elif event.type != pygame.NOEVENT:
+                    yield event
+            if spare <= 0:
+                break
+        surface = pygame.display.get_surface()
+        assert surface is not None
+        # Resizing clears the surface, even if it ends at the size that it had.
+        if resized or surface.get_size() != self.canvas.size:
+            self._adopt(surface)
+
+    def flip(self) -> None:
+        """Show the picture. Unlike `pygame.display.update`, this lets other threads run."""
+        pygame.display.flip()
+
+    def _set_mode(self) -> None:
+        size = self._desktop if self.fullscreen else self._size
+        flags = pygame.FULLSCREEN if self.fullscreen else pygame.RESIZABLE
+        try:
+            with warnings.catch_warnings(action="ignore"):  # That the renderer is a slow one.
+                surface = pygame.display.set_mode(
+                    size, flags, display=self.settings.screen, vsync=self._vsync
+                )
+        except pygame.error as error:
+            if not self._vsync:
+                raise InputError(f"Can't open a window: {error}. See: bmitask doctor") from None
+            self._vsync = False
+            self.notes.append(f"This display has no vsync ({error}), so it runs without.")
+            self._set_mode()
+            return
+        self._adopt(surface)
+
+    def _adopt(self, surface: pygame.Surface) -> None:
+        self.canvas = Canvas(surface, self.theme)
+        self.view = View.of_window(self.canvas.size, bare=self.theme.bare, scale=self._scale)

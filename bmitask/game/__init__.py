@@ -1,0 +1,1 @@
+"""The game: playing, watching, the menu, the results and replays."""
