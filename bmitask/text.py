@@ -31,7 +31,7 @@ def read_text(path: Path, *, limit: int, encoding: str | None = None) -> str:
     if data is None or len(data) > limit:
         raise InputError(f"{path} is larger than {limit:,} bytes. Is it the right file?")
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    chosen = marked or encoding or _unmarked_encoding(data)
+    chosen = marked or encoding or _unmarked_encoding(data, path)
     try:
         text = data.decode(chosen)
     except LookupError:
@@ -50,15 +50,22 @@ def read_text(path: Path, *, limit: int, encoding: str | None = None) -> str:
     return text.strip("\ufeff\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _unmarked_encoding(data: bytes) -> str:
+def _unmarked_encoding(data: bytes, path: Path) -> str:
     start = data[:4096]
     for zeros, name in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
         if zeros.count(0) > len(start) / 4:
             return name
     try:
         data.decode("utf-8")
-    except UnicodeDecodeError:
-        return _code_page(data)
+    except UnicodeDecodeError as error:
+        unusual = re.findall(r"[^\x00-\x7f]", data[:1_000_000].decode("utf-8", "replace"))
+        if b"\0" in data or 2 * unusual.count("\ufffd") > len(unusual) or not unusual:
+            return _code_page(data)
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path} is UTF-8, but line {line} has a character in another encoding. "
+            "Type that line again, and save the file as UTF-8."
+        ) from None
     return "utf-8"
 
 

@@ -4,7 +4,7 @@ import io
 import json
 import math
 import zipfile
-import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -13,6 +13,8 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..files import whole_file
+from ..readers.limits import MOST_UNITS, Budget
+from ..readers.npz import read_member
 from ..registry import load_class
 from .base import Decoder
 
@@ -21,17 +23,7 @@ LARGEST_DECODER = 4 << 30
 """In bytes, unpacked."""
 
 _HEADER = "header.json"
-_DAMAGE = (
-    ArithmeticError,
-    AttributeError,
-    EOFError,
-    LookupError,
-    RuntimeError,
-    TypeError,
-    ValueError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
+_LARGEST_HEADER = 16 << 20
 
 
 def decoder_to_bytes(decoder: Decoder) -> bytes:
@@ -73,16 +65,20 @@ def load_decoder(path: str | Path, **settings: Any) -> Decoder:
     """Read a fitted decoder. Of its settings, only ``closed_loop`` can be changed."""
     try:
         with Path(path).open("rb") as file:
-            return _read(file, str(path), settings)
+            return _read(file, str(path), settings, try_out=True)
     except OSError as error:
         raise InputError(f"Can't read the decoder {path}: {error.strerror}.") from error
 
 
-def _read(file: IO[bytes], source: str, changes: dict[str, Any]) -> Decoder:
+def _read(
+    file: IO[bytes], source: str, changes: dict[str, Any], *, try_out: bool = False
+) -> Decoder:
     try:
         with zipfile.ZipFile(file) as archive:
             if sum(member.file_size for member in archive.infolist()) > LARGEST_DECODER:
                 raise ValueError(f"it claims to hold more than {LARGEST_DECODER >> 30} GiB")
+            if archive.getinfo(_HEADER).file_size > _LARGEST_HEADER:
+                raise ValueError("its header is far too long")
             decoder = _from_header(json.loads(archive.read(_HEADER)), source, changes)
             decoder.parameters = {
                 member.filename.removesuffix(".npy"): _read_array(archive, member)
@@ -91,9 +87,11 @@ def _read(file: IO[bytes], source: str, changes: dict[str, Any]) -> Decoder:
             }
         decoder.prepare()
         decoder.start()
+        if try_out:
+            _try_out(decoder)
     except InputError:
         raise
-    except _DAMAGE as error:
+    except Exception as error:  # A decoder can fail in any way on arrays that aren't its own.
         raise InputError(
             f"{source} is damaged, or isn't a fitted decoder ({error}). "
             "Make one with: bmitask fit RECORDING --decoder NAME --out FILE"
@@ -104,9 +102,12 @@ def _read(file: IO[bytes], source: str, changes: dict[str, Any]) -> Decoder:
 def _from_header(header: dict[str, Any], source: str, changes: dict[str, Any]) -> Decoder:
     if header["version"] > FORMAT_VERSION:
         raise InputError(f"{source} was written by a newer bmitask. Upgrade bmitask to open it.")
-    kind = load_class("decoder", header["name"], Decoder, from_file=True)
+    try:
+        kind = load_class("decoder", header["name"], Decoder, from_file=True)
+        fitted = kind.Settings.parse(header["settings"], "decoder")
+    except InputError as error:
+        raise InputError(f"{source} can't be used. {error}") from error
     decoder: Decoder = kind(**(header["settings"] | changes))
-    fitted = kind.Settings.parse(header["settings"], "decoder")
     for key in changes.keys() - {"closed_loop"}:
         if getattr(decoder.settings, key) != getattr(fitted, key):
             raise InputError(
@@ -116,16 +117,32 @@ def _from_header(header: dict[str, Any], source: str, changes: dict[str, Any]) -
     decoder.units, decoder.bin_width = int(header["units"]), float(header["bin_width"])
     decoder.centre = np.array(header["centre"], float).reshape(2)
     decoder.channels = header["channels"] and tuple(header["channels"])
-    decoder.notes = list(header["notes"])
+    decoder.notes = [str(line) for line in header["notes"]]
+    labels = decoder.channels
+    if not 0 < decoder.units <= MOST_UNITS:
+        raise ValueError(f"it claims {decoder.units} units")
+    if not (0 < decoder.bin_width < math.inf and np.isfinite(decoder.centre).all()):
+        raise ValueError("its bin width or its centre is impossible")
+    if labels and (len(labels) != decoder.units or not all(isinstance(x, str) for x in labels)):
+        raise ValueError("its channel labels don't match its units")
     return decoder
 
 
 def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Array:
-    with archive.open(member) as file:
-        np.lib.format.read_magic(file)
-        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
-        # NumPy allocates what the header claims before it reads anything.
-        if math.prod(shape) * dtype.itemsize > member.file_size:
-            raise ValueError(f"{member.filename} claims more data than it holds")
-        file.seek(0)
-        return np.asarray(np.load(file, allow_pickle=False))
+    try:
+        array = read_member(archive, member, Budget())
+    except InputError:
+        raise ValueError(f"{member.filename} claims an absurd size") from None
+    if array is None or array.dtype.kind == "V":
+        raise ValueError(f"{member.filename} isn't a plain array, and pickles are never opened")
+    return array
+
+
+def _try_out(decoder: Decoder) -> None:
+    """Arrays that don't fit together should fail here, and not in the middle of a session."""
+    target = np.tile(decoder.centre, (3, 1))
+    # A decoder may refuse a segment this short, which says nothing against its file.
+    with suppress(InputError), np.errstate(all="ignore"):
+        estimate = decoder.decode(np.ones((3, decoder.units)), target=target)
+        if not np.isfinite(np.hstack([estimate.position, estimate.velocity]).reshape(3, 4)).all():
+            raise ValueError("its estimates aren't finite")

@@ -80,6 +80,7 @@ class Catalogue:
             [v for v in paths if paths[v] == path],
             [v for v in paths if paths[v][-len(path) :] == path],
             [v for v in paths if paths[v] == [*path, "spiketimes"]],
+            [v for v in paths if paths[v][-len(path) - 1 :] == [*path, "xy"]],
             [v for v in paths if paths[v][-len(path) - 1 : -1] == path and v.clock is not None],
         ):
             if found and path:
@@ -111,7 +112,9 @@ def combine(name: str, members: Sequence[Variable]) -> Variable:
         ) from None
     named = labels if len(labels) == trials[0].shape[1] else None
     data = trials if isinstance(first.data, list) else trials[0]
-    return Variable(name, data, unit, first.clock, named, time_first=True, parts=members)
+    return Variable(
+        name, data, unit, first.clock, named, first.kind, time_first=True, parts=members
+    )
 
 
 def _pairs(vectors: list[Variable]) -> Iterator[tuple[str, list[Variable]]]:
@@ -122,8 +125,8 @@ def _pairs(vectors: list[Variable]) -> Iterator[tuple[str, list[Variable]]]:
             y = by_stem.get(f"{place[1]}y{place[2]}")
             if y and [len(piece) for piece in x.pieces] == [len(piece) for piece in y.pieces]:
                 at, written = len(place[1]), split_unit(x.name)[0]
-                name = f"{written[:at]}*{written[at + 1 :]}"
-                yield (f"{written},{split_unit(y.name)[0]}" if name == "*" else name), [x, y]
+                bare = written.rpartition(".")[2] in "xX"
+                yield f"{written[:at]}{'x,y' if bare else '*'}{written[at + 1 :]}", [x, y]
                 break
 
 

@@ -63,7 +63,7 @@ class Cleaner:
         died = ~dead & (missed > 50) & (lasts < 0.95 * len(kept))
         since = np.flatnonzero(self.keep)[lasts[died]]
         late = [f"{name} from bin {at}" for name, at in zip(names[died], since, strict=True)]
-        self._report_units(late, "Dead by the end", "Kept; they will bias a decoder.")
+        self._report_units(late, "Dead by the end", "Kept; they may bias a decoder.")
         return counts
 
     def clean_position(self, position: Array) -> Array:
@@ -107,7 +107,9 @@ class Cleaner:
         rows = bad.all(axis=1)
         patchy = bad[~rows].sum(axis=0) > 0.1 * (~rows).sum()
         self._report_units(names[patchy], "Dead (often NaN or negative)", "Set them to zero.")
-        self.leave_out(rows | bad[:, ~patchy].any(axis=1), "Counts are missing (NaN) or negative")
+        self.leave_out(
+            np.asarray(rows | bad[:, ~patchy].any(axis=1)), "Counts are missing (NaN) or negative"
+        )
         return np.where(bad | patchy, 0, counts)
 
     def _bursts(self, counts: Array) -> Mask:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _LENGTHS = {
     r"m|met(er|re)s?": 100.0,
@@ -15,8 +16,10 @@ _TIMES = {
 }
 _PER_SECOND = r"(\s*/\s*|[_ ]per[_ ]|_)(s|sec|second)"
 _RATE = rf"hz|(spikes|spk|sp|1){_PER_SECOND}"
-_UNIT_AT_END = re.compile(
-    rf"(.+?)\s*[(\[]\s*([^()\[\]]+?)\s*[)\]]|(.+?)[_ -]((?:[a-z]+{_PER_SECOND})|[a-zμµ]+)", re.I
+_UNIT_AT_END = (
+    r"(.+?)\s*[(\[]\s*([^()\[\]]+?)\s*[)\]]",
+    rf"(.+?)[_ -]([a-z]+{_PER_SECOND})",
+    r"(.+?)[_ -]([a-zμµ]+)",
 )
 
 ROLES = {
@@ -62,14 +65,16 @@ def is_unit(text: str) -> bool:
     return bool(length_in_cm(unit, per_second=True) or _size(_TIMES, unit) or is_rate(unit))
 
 
+@lru_cache(maxsize=1 << 14)
 def split_unit(name: str) -> tuple[str, str | None]:
     """``x_cm`` and ``x (cm)`` are both ``x``, in cm."""
-    found = _UNIT_AT_END.fullmatch(name) if len(name) < 200 else None
-    if found and is_unit(unit := found[2] or found[4]):
-        return found[1] or found[3], unit
+    for form in _UNIT_AT_END if len(name) < 200 else ():
+        if (found := re.fullmatch(form, name, re.IGNORECASE)) and is_unit(found[2]):
+            return found[1], found[2]
     return name, None
 
 
+@lru_cache(maxsize=1 << 14)
 def words(name: str) -> str:
     """``data.handPos_cm`` is ``data hand pos``."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", split_unit(name)[0])

@@ -2,9 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from ..errors import InputError
+from .names import is_unit, plain
 
 MISSING = {"", "nan", "-nan", "na", "n/a", "null", "none", "-", "–", "—", ".", "?", "<na>"}
 TRUTH = {"true": 1.0, "false": 0.0}
@@ -27,6 +28,15 @@ def is_number(cell: str) -> bool:
     if cell.casefold() in TRUTH:
         return True
     return bool(_LOOKS_NUMERIC.fullmatch(_plain(cell))) and not _SPACED_DIGITS.search(cell)
+
+
+def without_unit(cells: Sequence[str]) -> tuple[list[str], str] | None:
+    """The numbers and their unit, if every cell that isn't blank is like ``2.5 cm``."""
+    first = re.fullmatch(r".*\d\s*(\D+)", next(filter(None, cells), "")[:50])
+    if not (first and is_unit(unit := first[1].strip())):
+        return None
+    numbers = [cell.removesuffix(unit).strip() for cell in cells]
+    return (numbers, unit) if all(is_number(n) or is_missing(n) for n in set(numbers)) else None
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
@@ -65,4 +75,4 @@ def parse_number(cell: str, mark: str) -> float:
 
 
 def _plain(cell: str) -> str:
-    return "".join(cell.split()).translate(_TIDY).casefold()
+    return "".join(plain(cell).split()).translate(_TIDY)

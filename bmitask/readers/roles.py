@@ -83,13 +83,17 @@ def _find_position(catalogue: Catalogue, spikes: Variable) -> Variable:
             return len(v.pieces) == len(spikes.pieces)
         return max(v.arrays[0].shape) in sizes_of(spikes)
 
+    def timed(v: Variable) -> bool:
+        return fits(v) or v.clock is not None
+
     def named(role: str) -> Test:
         return lambda v: suggests(role, f"{v.name} {v.kind}")
 
     best = _first_tier(
         _without_repeats(possible),
-        lambda v: named("position")(v) and (fits(v) or v.clock is not None),
-        lambda v: named("movement")(v) and (fits(v) or v.clock is not None),
+        lambda v: timed(v) and named("position")(v) and named("movement")(v),
+        lambda v: timed(v) and named("position")(v),
+        lambda v: timed(v) and named("movement")(v),
         named("position"),
         named("movement"),
         lambda v: fits(v) and not suggests("spikes", v.name),

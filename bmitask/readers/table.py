@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..text import read_text
 from .limits import LARGEST_CSV
 from .names import is_unit
-from .numbers import decimal_mark, is_missing, is_number, parse_number
+from .numbers import decimal_mark, is_missing, is_number, parse_number, without_unit
 from .variables import Contents, Variable
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
@@ -43,7 +43,11 @@ def read_csv(path: Path, encoding: str | None, decimal: str | None) -> Contents:
     names, units = _header(rows[:first], numeric)
     contents = Contents()
     body = _body(rows[first:], names, numeric, contents.notes)
-    columns = list(zip(*(row.cells for row in body), strict=False))
+    columns: list[Sequence[str]] = list(zip(*(row.cells for row in body), strict=False))
+    for index in set(range(len(columns))) - set(numeric):
+        if measured := without_unit(columns[index]):
+            columns[index], units[index] = measured
+            numeric.append(index)
     mark = {"point": ".", "comma": ",", None: ""}[decimal] or decimal_mark(
         filter(is_number, chain.from_iterable(dict.fromkeys(columns[i]) for i in numeric)),
         delimiter,
@@ -53,7 +57,7 @@ def read_csv(path: Path, encoding: str | None, decimal: str | None) -> Contents:
         if names.count(name) > 1:
             name = f"{name} {names[: index + 1].count(name)}"
         if name in names or any(cells):
-            unit = units[index] if index < len(units) else None
+            unit = units.get(index)
             values = _numbers(cells, mark, body, name) if index in numeric else np.array(cells)
             contents.variables.append(Variable(name, values, unit, kind="column", time_first=True))
     if not names:
@@ -122,14 +126,17 @@ def _counts_up(cells: Sequence[str]) -> bool:
     return len(labels) > 2 and labels == [str(number) for number in range(len(labels))]
 
 
-def _header(above: list[Row], numeric: list[int]) -> tuple[list[str], list[str]]:
+def _header(above: list[Row], numeric: list[int]) -> tuple[list[str], dict[int, str]]:
     """The columns' names, and their units if a second row gives those."""
-    units: list[str] = []
+    units: dict[int, str] = {}
     if len(above) > 1 and sum(map(is_unit, above[-1].cells)) >= 2:
-        units = list(above.pop().cells)
+        units = dict(enumerate(above.pop().cells))
     full = [row for row in above if sum(map(bool, row.cells)) > len(numeric) / 2]
     if len(full) > 1 and sum(map(is_number, full[-1].cells)) > len(numeric) / 2:
-        raise InputError(f"Line {full[-1].line} has text among its numbers. Correct it.")
+        cells = (cell for index, cell in enumerate(full[-1].cells) if index in numeric)
+        word = next((cell for cell in cells if not (is_number(cell) or is_missing(cell))), "")
+        fault = f"has {word[:40]!r} among its numbers" if word else "has too few cells"
+        raise InputError(f"Line {full[-1].line} {fault}. Correct or remove it.")
     return [" ".join(cell.lstrip("#%'").split()) for row in full[-1:] for cell in row.cells], units
 
 

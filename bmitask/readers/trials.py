@@ -23,7 +23,7 @@ OUTSIDE = -1
 class Trials(NamedTuple):
     number: Array
     """For each bin, its trial's place in the file, from 0."""
-    count: int
+    total: int
     apart: bool
     """Whether each is to be fitted and decoded by itself."""
 
@@ -50,7 +50,7 @@ def find_trials(
             trials = _named_trials(catalogue, asked, binned, variable.name)
             apart = _position_restarts(kinematics[:, :2], trials.starts)
             catalogue.notes.append(
-                f"Took {variable.name!r} as {trials.count} trials, "
+                f"Took {variable.name!r} as {trials.total} trials, "
                 + (
                     "each by itself, since the position jumps between them."
                     if apart
@@ -195,10 +195,10 @@ def _targets(
     if isinstance(variable.data, list) and variable.is_vector and variable.is_numeric:
         points = [p[:2] if p.size in (2, 3) else np.full(2, np.nan) for p in variable.pieces]
         variable = Variable(variable.name, np.array(points, float), time_first=True)
-    pieces = matrices(variable, [trials.count] if trials and trials.count > 3 else ())
+    pieces = matrices(variable, [trials.total] if trials and trials.total > 3 else ())
     if pieces[0].shape[1] < 2:
         raise InputError(f"{variable.name!r} has one component. Name both, like --target x,y.")
-    if trials and variable.clock is None and [len(piece) for piece in pieces] == [trials.count]:
+    if trials and variable.clock is None and [len(piece) for piece in pieces] == [trials.total]:
         targets = np.where((trials.number == OUTSIDE)[:, None], np.nan, pieces[0][trials.number])
     else:
         tracks = _target_tracks(catalogue, asked, variable, pieces)
@@ -207,7 +207,7 @@ def _targets(
             if rows not in (bins, bins + 1):
                 raise InputError(
                     f"{variable.name!r} has {rows} rows, but there are {bins} bins and "
-                    f"{trials.count if trials else 'no'} trials. Change --target or --trial."
+                    f"{trials.total if trials else 'no'} trials. Change --target or --trial."
                 )
         targets = in_bins(catalogue, variable.name, tracks, binned, hold=True)
     if not np.isfinite(targets[:, :2]).all(axis=1).any():
@@ -245,6 +245,6 @@ def _from_ends(catalogue: Catalogue, angles: str, trials: Trials | None, positio
         )
     else:
         catalogue.notes.append("Each trial's target is its last position, which flatters decoders.")
-    targets = np.full((trials.count + 1, 2), np.nan)  # The extra row is for bins outside trials.
+    targets = np.full((trials.total + 1, 2), np.nan)  # The extra row is for bins outside trials.
     targets[trials.number[lasts]] = ends
     return np.asarray(targets[trials.number])

@@ -37,7 +37,7 @@ class Variable:
     @property
     def leaf(self) -> str:
         """The last part of its name."""
-        return self.name.removesuffix(".*").rpartition(".")[2]
+        return self.name.rpartition(".")[2]
 
     @cached_property
     def arrays(self) -> list[Array]:

@@ -101,7 +101,7 @@ def _variables(stream: dict[str, Any], name: str) -> Iterator[Variable]:
     yield Variable(name, values, unit, clock, labels if labelled else None, kind, time_first=True)
     if labelled and len(labels) <= MOST_NAMED_CHANNELS:
         for label, unit, column in zip(labels, units, values.T, strict=True):
-            yield Variable(f"{name}.{label}", column, unit, clock, kind="channel", time_first=True)
+            yield Variable(f"{name}.{label}", column, unit, clock, kind=kind, time_first=True)
 
 
 def _is_spike_events(title: str, rate: float, clock: Array, values: Array) -> bool:

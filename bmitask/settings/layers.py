@@ -1,7 +1,10 @@
 """Settings as nested tables, read from TOML files and ``KEY=VALUE`` options."""
 
+import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import date, time
 from pathlib import Path
 from typing import Any
 
@@ -11,26 +14,42 @@ from ..text import read_text
 Table = dict[str, Any]
 
 LARGEST_FILE = 1 << 20
+MOST_REPAIRS = 100
+
+_TYPOGRAPHY = str.maketrans("\u00a0\u202f\u3000“”„‘’−", '   """\'\'-')
 
 
 def read_table(path: Path) -> Table:
     """A TOML file, with its keys in their usual spelling."""
-    text = read_text(path, limit=LARGEST_FILE)
-    try:
-        return nest(tomllib.loads(text))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f"{path} isn't valid TOML: {error}. Lines look like hold = 0.5, under a heading like "
-            '[task]; decimals take a point, and text takes "straight quotes".'
-        ) from None
+    lines = read_text(path, limit=LARGEST_FILE).split("\n")
+    for _ in range(MOST_REPAIRS):
+        try:
+            table = tomllib.loads("\n".join(lines))
+            _require_distinct(table, path)
+            return nest(table)
+        except InputError:
+            raise
+        except (ValueError, RecursionError) as error:
+            fault = str(error)
+        found = re.search(r"at line (\d+)", fault)
+        at = int(found[1]) - 1 if found else len(lines) - 1
+        if (repaired := _repaired(lines[at])) == lines[at]:
+            break
+        lines[at] = repaired
+    shown = f", in {lines[at].strip()[:60]!r}" if lines[at].strip() else ""
+    raise InputError(
+        f"{path} isn't valid TOML: {fault}{shown}. Lines look like hold = 0.5, under a heading "
+        'like [task]; decimals take a point, text takes "quotes", and remarks begin with #.'
+    )
 
 
 def parse_value(text: str) -> Any:
     """A value as TOML would read it, or else as plain text."""
     try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except (tomllib.TOMLDecodeError, RecursionError):
+        value = tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
         return text.strip()
+    return text.strip() if isinstance(value, date | time) else value
 
 
 def parse_assignments(assignments: Iterable[str]) -> Table:
@@ -81,3 +100,26 @@ def flatten(table: Mapping[str, Any], prefix: str = "") -> Table:
         else:
             flat[prefix + key] = value
     return flat
+
+
+def _repaired(line: str) -> str:
+    """A line that TOML rejects, without those slips that can be read in only one way."""
+    line = line.translate(_TYPOGRAPHY)
+    end = r"(?=\s*(#.*)?$)"
+    line = re.sub(rf"(?i)=\s*(true|false){end}", lambda found: found[0].lower(), line)
+    # 1,000 could be one or a thousand.
+    return re.sub(rf"(=\s*-?)(?![1-9]\d{{0,2}},\d{{3}}\b)(\d+),(\d+){end}", r"\1\2.\3", line)
+
+
+def _require_distinct(table: Table, path: Path) -> None:
+    keys = Counter(key.lower() for key in _dotted_keys(table))
+    if repeated := [key for key, count in keys.items() if count > 1]:
+        raise InputError(f"{path} sets {repeated[0]} twice, in different spellings. Keep one.")
+
+
+def _dotted_keys(table: Table) -> Iterator[str]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from (f"{key}.{inner}" for inner in _dotted_keys(value))
+        else:
+            yield key
