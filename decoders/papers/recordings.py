@@ -1,0 +1,52 @@
+"""The data that a reproduction decodes: the user's, or the simulated monkey's."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bmitask import Recording
+from bmitask.analysis.accuracy import Accuracy
+from bmitask.analysis.offline import split
+from bmitask.running.fitting import Collector
+from bmitask.running.plan import make_plan
+from bmitask.simulation import run_unlogged
+from bmitask.studies.paper import Request
+
+Parts = tuple[Recording, Recording]
+"""For training and for testing."""
+
+RICH_NEURONS = (
+    "The simulated neurons are the rich population, with its default depths. They fire 0.1 s "
+    "before the hand, share noise, and encode all of Li's features, the target among them. "
+    "A simulated result follows from that, and says nothing about a real brain."
+)
+
+
+def given_parts(request: Request) -> Parts | None:
+    if request.recording is None:
+        return None
+    return split(request.recording) if request.test is None else (request.recording, request.test)
+
+
+def simulated_parts(
+    task: str, training: float, testing: float, seed: int, settings: Mapping[str, Any]
+) -> Parts:
+    """Hand control with rich neurons, for that many seconds of each part."""
+    duration = training + testing
+    plan = make_plan(
+        task, settings={"neurons.model": "rich", **settings}, duration=duration, seed=seed
+    )
+    collector = Collector(plan.settings.loop.bin_width, every_block=True)
+    run_unlogged(plan, [collector])
+    return collector.recording().split(training / duration)
+
+
+def describe(parts: Parts) -> str:
+    train, test = parts
+    return (
+        f"{train.units} units in bins of {1000 * train.bin_width:.0f} ms, with "
+        f"{train.duration:.0f} s for training and {test.duration:.0f} s for testing"
+    )
+
+
+def position_columns(found: Accuracy) -> dict[str, float]:
+    return {"CC x": found.cc[0], "CC y": found.cc[1], "MSE (cm²)": found.mse}
