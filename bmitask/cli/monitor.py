@@ -1,2 +1,42 @@
-def command() -> None:
-    raise NotImplementedError
+"""``bmitask monitor``"""
+
+from contextlib import suppress
+from typing import Annotated
+
+from typer import Option
+
+from . import options
+from .lsl_options import Network
+
+DEFAULTS = {"display": {"frame_rate": 30}}
+FORCED = {"display": {"sound": False, "screen_width": None}}
+
+
+def command(
+    stream: Annotated[
+        str | None,
+        Option("--stream", metavar="NAME", help="Of several sessions, the one on these spikes."),
+    ] = None,
+    network: Network = False,
+    config: options.Config = None,
+    assignments: options.Assignments = None,
+) -> None:
+    """Show a running session to the experimenter: cursor, spikes, scores and stream health."""
+    from ..display.window import Window
+    from ..rig.monitor import Monitor
+    from ..settings.layers import merge, user_table
+    from ..settings.session import Settings
+    from ..streams.discovery import Wanted
+    from ..streams.network import configure
+    from ..streams.published import published_id
+
+    configure(network)
+    settings = Settings.from_table(merge(merge(DEFAULTS, user_table(config, assignments)), FORCED))
+    display = settings.display
+    if display.theme == "lab":  # It would hide all but the cursor and the target.
+        display = display.model_copy(update={"theme": "dark"})
+    name = f"{settings.stream.publish}-monitor"
+    source_id = None if stream is None else published_id(name, stream)
+    wanted = Wanted(name, source_id, advice="Choose one with --stream NAME.")
+    with suppress(KeyboardInterrupt), Window(display, "monitor") as window:
+        Monitor(wanted).show(window)

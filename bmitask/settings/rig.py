@@ -1,11 +1,65 @@
 """Settings of a live rig: its streams and its reward."""
 
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from .control import LONGEST_TIME
 from .section import Section
+
+MOST_UNITS = 32_768
 
 
 class StreamSettings(Section):
-    pass
+    form: Literal["auto", "counts", "rates", "events"] = "auto"
+    """What a sample holds: counts, rates in spikes/s, or one spike. `auto` asks the stream."""
+    rate: float | None = Field(None, gt=0, le=1e6)
+    """The true rate of a stream of counts or rates, in Hz, if the one it declares is wrong."""
+    channels: int | None = Field(None, ge=1, le=MOST_UNITS)
+    """For events: the number of electrodes. Default: the fitted decoder's, or else those heard."""
+    units_per_channel: int = Field(1, ge=1, le=32)
+    """For events: sorted units on each electrode, numbered from 0. With 1 they are pooled."""
+    grace: float = Field(0.005, ge=0, le=1)
+    """For events: how long a bin stays open after its end, for spikes on their way, in seconds."""
+    source_id: str | None = None
+    """Chooses between streams of one name."""
+    host: str | None = None
+    """Chooses between streams of one name, by the machine that sends them."""
+    check_labels: bool = True
+    """Refuse a stream whose channel labels differ from those that the decoder was fitted on."""
+    wait: float = Field(15.0, ge=0, le=LONGEST_TIME)
+    """How long to look for the stream at the start, in seconds."""
+    stall: float = Field(0.25, ge=0.01, le=60)
+    """A bin that is overdue by this many seconds is a stall, which voids the target."""
+    give_up: float | None = Field(None, gt=0, le=LONGEST_TIME)
+    """End the session after this many seconds without a bin. By default it waits for ever."""
+    publish: str = "bmitask"
+    """What the published streams' names begin with. Empty text publishes nothing."""
 
 
 class RewardSettings(Section):
-    pass
+    port: str = ""
+    """The serial port that gets a pulse for each reward, such as COM3 or /dev/ttyUSB0."""
+    line: Literal["data", "dtr", "rts"] = "data"
+    """What carries the pulse: a byte at its start and another at its end, or a control line."""
+    duration: float = Field(0.1, ge=0.001)
+    """The pulse's length, in seconds."""
+    cap: float = Field(1.0, ge=0.001, le=10)
+    """The longest pulse allowed, in seconds. It guards against a slip in `duration`."""
+    baud: int = Field(115_200, ge=50, le=12_000_000)
+    """The port's speed, in bit/s."""
+    high: int = Field(1, ge=0, le=255)
+    """For `data`: the byte that starts a pulse."""
+    low: int = Field(0, ge=0, le=255)
+    """For `data`: the byte that ends it."""
+
+    @model_validator(mode="after")
+    def _pulse_ends(self) -> Self:
+        if self.duration > self.cap:
+            raise ValueError(
+                f"reward.duration is {self.duration:g} s, which is above reward.cap, "
+                f"{self.cap:g} s. Times are in seconds: 100 ms is 0.1."
+            )
+        if self.high == self.low:
+            raise ValueError("reward.high and reward.low are the same byte. Change one of them.")
+        return self

@@ -1,0 +1,124 @@
+"""Finding streams, and reading what they say about themselves."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import pylsl
+
+from ..errors import InputError
+from .network import configure
+
+LOOK = 1.0
+"""In seconds. The newest outlet answers at once, but an older one of its name can take 0.5 s."""
+
+
+class Description(NamedTuple):
+    name: str
+    type: str
+    width: int
+    rate: float = 0.0
+    """As declared, in Hz. An irregular stream has 0."""
+    numeric: bool = True
+    source_id: str = ""
+    host: str = ""
+    uid: str = ""
+    created: float = 0.0
+    """On the sender's clock."""
+    labels: tuple[str, ...] | None = None
+    """This and the rest are known only after connecting."""
+    unit: str = ""
+    electrodes: int | None = None
+
+    def __str__(self) -> str:
+        rate = f"{self.rate:g} Hz" if self.rate else "irregular"
+        return (
+            f"{self.name!r} (type {self.type!r}, {self.width} channels, {rate}, "
+            f"source_id {self.source_id!r}, host {self.host!r})"
+        )
+
+
+class Found(NamedTuple):
+    description: Description
+    info: Any
+    """pylsl's handle."""
+
+
+class Wanted(NamedTuple):
+    name: str
+    source_id: str | None = None
+    host: str | None = None
+    advice: str = "Stop all but one, or choose with --set stream.source_id=ID or stream.host=NAME."
+    """What to do when several match."""
+
+    def __str__(self) -> str:
+        narrowed = {"source_id": self.source_id, "host": self.host}
+        return repr(self.name) + "".join(f" with {k} {v!r}" for k, v in narrowed.items() if v)
+
+    def among(self, streams: Sequence[Found]) -> Found | None:
+        """The one that matches, if any does. It never picks between two."""
+        # Compared here, since LSL's own queries break on a name with a quote in it.
+        matches = [
+            found
+            for found in streams
+            if found.description.name == self.name
+            and self.source_id in (None, found.description.source_id)
+            and self.host in (None, found.description.host)
+        ]
+        if len(matches) > 1:
+            raise InputError(
+                f"{len(matches)} streams are called {self}: {listed(matches)}. {self.advice}"
+            )
+        return matches[0] if matches else None
+
+
+def visible() -> list[Found]:
+    configure()
+    streams = [Found(describe(info), info) for info in pylsl.resolve_streams(LOOK)]
+    return sorted(streams, key=lambda found: (found.description.name, found.description.uid))
+
+
+def find(wanted: Wanted, patience: float, say: Callable[[str], None]) -> Found:
+    """Look for at least ``patience`` seconds."""
+    give_up, told = time.monotonic() + patience, False
+    while True:
+        streams = visible()
+        if found := wanted.among(streams):
+            return found
+        if time.monotonic() >= give_up:
+            raise InputError(
+                f"No stream called {wanted} was found. Visible streams: {listed(streams)}. "
+                f"{configure().advice} To wait longer, pass --set stream.wait=SECONDS."
+            )
+        if not told:
+            say(f"Waiting up to {patience:g} s for the stream {wanted}.")
+            told = True
+
+
+def listed(streams: Sequence[Found]) -> str:
+    return "; ".join(str(found.description) for found in streams) or "none"
+
+
+def describe(info: Any) -> Description:
+    # pylsl's own readers of labels print on standard output when a description is incomplete.
+    labels, units = [], set()
+    channel = info.desc().child("channels").child("channel")
+    while not channel.empty():
+        labels.append(channel.child_value("label"))
+        units.add(channel.child_value("unit"))
+        channel = channel.next_sibling("channel")
+    electrodes = info.desc().child_value("electrodes")
+    return Description(
+        info.name(),
+        info.type(),
+        info.channel_count(),
+        info.nominal_srate(),
+        info.channel_format() != pylsl.cf_string,
+        info.source_id(),
+        info.hostname(),
+        info.uid(),
+        info.created_at(),
+        tuple(labels) if any(labels) and len(labels) == info.channel_count() else None,
+        units.pop() if len(units) == 1 else "",
+        int(electrodes) if electrodes.isdecimal() else None,
+    )

@@ -1,0 +1,133 @@
+"""Which of the three forms a spike stream has, and whether it suits a session."""
+
+import math
+import re
+from typing import Literal, NamedTuple
+
+from ..decoding.base import Decoder
+from ..errors import InputError
+from ..settings.rig import MOST_UNITS, StreamSettings
+from .discovery import Description
+
+Form = Literal["counts", "rates", "events"]
+
+_WORDS: dict[Form, str] = {
+    "events": r"(spike)?(events?|times)",
+    "rates": r"(spike|spiking|firing)?rates?",
+    "counts": r"(spike)?counts?|binned",
+}
+_PER_SECOND = r"hz|hertz|.*(/|per)\s*(s|sec|second)"
+_NOT_SPIKES = ("markers", "eeg", "ecog", "lfp", "ephys", "emg", "audio", "monitor", "task")
+
+
+class Layout(NamedTuple):
+    """What the session takes a stream's samples to be."""
+
+    form: Form
+    units: int
+    """The width of a bin. It is 0 for events while the number of electrodes isn't known."""
+    rate: float
+    labels: tuple[str, ...] | None
+
+    def samples_in(self, bin_width: float) -> float:
+        """Not always a whole number: a 50 ms bin has 2.5 samples at 50 Hz."""
+        samples = self.rate * bin_width
+        return round(samples) if math.isclose(samples, round(samples), rel_tol=1e-3) else samples
+
+    def natural_bin(self, usual: float) -> float:
+        """The bin nearest to ``usual`` that splits no count, and no sample more than once."""
+        samples = self.samples_in(usual)
+        if self.form == "events" or (samples >= 1 and (self.form == "rates" or not samples % 1)):
+            return usual
+        return min(round(max(round(samples), 1) / self.rate, 9), 1.0)
+
+
+def layout_of(stream: Description, settings: StreamSettings, fitted_units: int = 0) -> Layout:
+    form = _form(stream, settings)
+    if form == "events":
+        if settings.units_per_channel > 1 and stream.width < 2:
+            raise InputError(
+                f"The events of {stream.name!r} carry no unit. Leave stream.units_per_channel out."
+            )
+        units = (settings.channels or stream.electrodes or 0) * settings.units_per_channel
+        if units > MOST_UNITS:
+            raise InputError(f"{units} units are too many: {MOST_UNITS} is the most. See {stream}.")
+        return Layout(form, units or fitted_units, 0.0, None)
+    rate = settings.rate or stream.rate
+    if not rate:
+        raise InputError(
+            f"The stream {stream} holds {form}, but declares no rate. Give it with "
+            "--set stream.rate=HZ, or pass --set stream.form=events if a sample is one spike."
+        )
+    return Layout(form, stream.width, rate, stream.labels)
+
+
+def check_bin(layout: Layout, bin_width: float) -> None:
+    if layout.form != "events" and layout.samples_in(bin_width) < 1:
+        raise InputError(
+            f"The stream sends a sample every {1 / layout.rate:g} s, which is too slow for bins "
+            f"of {bin_width:g} s. Use a decoder fitted on wider bins, or calibrate one here and "
+            "leave loop.bin_width out. If the declared rate is wrong, pass --set stream.rate=HZ."
+        )
+
+
+def check_decoder(layout: Layout, decoder: Decoder, settings: StreamSettings) -> None:
+    if layout.units != decoder.units:
+        raise InputError(
+            f"The stream has {layout.units} channels, but the decoder was fitted on "
+            f"{decoder.units}. Use the stream that it was fitted on, or calibrate a new decoder "
+            f"with --decoder {decoder.name}."
+        )
+    labels = layout.labels, decoder.channels
+    if settings.check_labels and None not in labels and labels[0] != labels[1]:
+        raise InputError(
+            f"The stream's channels aren't those that the decoder was fitted on: "
+            f"{_difference(*labels)}. Fit it again, or pass --set stream.check_labels=false if "
+            "only the names have changed."
+        )
+
+
+def check_successor(layout: Layout, first: Layout) -> None:
+    """A stream that takes over in mid-session must have the very same channels."""
+    if (layout.form, layout.units) != (first.form, first.units):
+        change = f"{layout.form} of {layout.units} channels, not {first.form} of {first.units}"
+    elif layout.labels != first.labels:
+        change = f"other channels ({_difference(layout.labels, first.labels)})"
+    else:
+        return
+    raise InputError(f"The stream is back, but it sends {change}. Restart it as it was.")
+
+
+def _difference(labels: tuple[str, ...] | None, expected: tuple[str, ...] | None) -> str:
+    if labels is None or expected is None:
+        return "only one of the two has labels"
+    index = next(i for i, label in enumerate(labels) if label != expected[i])
+    return f"channel {index} is {labels[index]!r}, not {expected[index]!r}"
+
+
+def _form(stream: Description, settings: StreamSettings) -> Form:
+    if not stream.numeric:
+        raise InputError(f"The stream {stream} holds text, not spikes. Name another with --stream.")
+    if settings.form != "auto":
+        return settings.form
+    if stream.type.lower() in _NOT_SPIKES:
+        raise InputError(
+            f"The type of the stream {stream} says that it doesn't hold spikes. Name another with "
+            "--stream, or pass --set stream.form=counts, rates or events."
+        )
+    if re.fullmatch(_PER_SECOND, stream.unit.strip().lower()):
+        return "rates"
+    if not (stream.rate or settings.rate):
+        return _named(stream.type) or "events"
+    return _named(stream.unit) or _named(stream.type) or _regular_by_name(stream.name)
+
+
+def _regular_by_name(name: str) -> Form:
+    return "rates" if _named(name) == "rates" else "counts"
+
+
+def _named(text: str) -> Form | None:
+    """The form that a word names, in text such as ``SpikingRates`` or ``spike_counts``."""
+    words = [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", text)]
+    named = (form for form, p in _WORDS.items() if any(re.fullmatch(p, word) for word in words))
+    return next(named, None)

@@ -1,0 +1,93 @@
+"""The task as LSL streams: the cursor and target in one, and the events as markers."""
+
+import json
+import math
+from typing import NamedTuple, Self
+
+from ..arrays import Array
+from ..loop.frame import Frame
+from .discovery import Wanted
+from .inlet import clock
+from .outlets import let_readers_finish, open_outlet
+
+CHANNELS = (
+    ("cursor_x", "cm"),
+    ("cursor_y", "cm"),
+    ("target_x", "cm"),
+    ("target_y", "cm"),
+    ("target_diameter", "cm"),
+    ("inside", "boolean"),
+    ("hold", "share"),
+    ("running", "boolean"),
+    ("calibrating", "boolean"),
+    ("trial", "number"),
+    ("tick", "number"),
+)
+
+
+def published_id(name: str, spike_stream: str) -> str:
+    """A source id that tells apart the sessions that read different spike streams."""
+    return f"{name}:{spike_stream}"
+
+
+def task_stream(prefix: str, spike_stream: str) -> Wanted:
+    """The one that is published by the session that reads ``spike_stream``."""
+    name = f"{prefix}-task"
+    return Wanted(name, published_id(name, spike_stream), advice="Stop all sessions but one.")
+
+
+class Screen(NamedTuple):
+    """What a subject sees of a published sample."""
+
+    cursor: complex = 0j
+    target: complex | None = None
+    calibrated: bool = False
+
+    @classmethod
+    def of(cls, sample: Array) -> Self:
+        values = dict(zip((label for label, _ in CHANNELS), sample.tolist(), strict=False))
+        shown = math.isfinite(values["target_x"])
+        return cls(
+            complex(values["cursor_x"], values["cursor_y"]),
+            complex(values["target_x"], values["target_y"]) if shown else None,
+            bool(values["running"] and not values["calibrating"]),
+        )
+
+
+class TaskOutlets:
+    """A sink. Its streams are irregular: ticks follow the spikes' arrival, not an even clock."""
+
+    def __init__(self, prefix: str, spike_stream: str = "") -> None:
+        task, markers = f"{prefix}-task", f"{prefix}-markers"
+        self._task = open_outlet(
+            task, "Task", "double64", CHANNELS, source_id=published_id(task, spike_stream)
+        )
+        self._markers = open_outlet(
+            markers,
+            "Markers",
+            "string",
+            [("event", "json")],
+            source_id=published_id(markers, spike_stream),
+        )
+        self._tick = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._tick:
+            self._markers.push_sample([json.dumps({"event": "end", "tick": self._tick})])
+            let_readers_finish(self._markers, self._task)
+        del self._task, self._markers
+
+    def write(self, frame: Frame) -> None:
+        now, cursor, target, at = clock(), frame.cursor, frame.target, frame.target_position
+        self._tick = frame.tick
+        shown = (math.nan,) * 3 if target is None else (at.real, at.imag, target.diameter)
+        state = frame.inside, frame.fill, frame.status == "running", frame.block.fits
+        self._task.push_sample(
+            (cursor.real, cursor.imag, *shown, *state, frame.trial, frame.tick), now
+        )
+        for kind, detail in frame.events:
+            marker = json.dumps({"event": kind, "tick": frame.tick, **detail})
+            self._markers.push_sample([marker], now)

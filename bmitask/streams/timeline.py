@@ -1,0 +1,119 @@
+"""Reading a regular stream's timestamps, to find its gaps and its true rate.
+
+A sample's lag is its timestamp less the time at which its number says that it is due. Jitter and
+a sender that catches up only raise the lag for a moment, so the lowest lag in each half second,
+the floor, stays level. A gap raises the floor for good, and a wrong rate tilts it.
+"""
+
+from collections import deque
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from .health import Health
+
+WINDOW = 0.5
+MEMORY = 21
+"""How many windows the usual tilt and jitter are taken from."""
+FEWEST = 5
+"""No step is judged before there are this many to compare it with, except at the end."""
+EXACT = 1e-3
+"""Timestamps that keep to the sample period within this share of it come from a counter."""
+RATE_TOLERANCE = 0.02
+LARGEST_WINDOW = 1000
+"""In chunks, so that timestamps that stand still don't use up memory."""
+
+
+class Step(NamedTuple):
+    """From one window's floor to the next."""
+
+    samples: int
+    rise: float
+    jitter: float
+
+
+class Timeline:
+    def __init__(self, rate: float, health: Health) -> None:
+        self.last_stamp: float | None = None
+        self._period, self._health = 1 / rate, health
+        self._chunks: list[Array] = []
+        self._number = 0
+        self._floor: tuple[int, float] | None = None
+        self._steps: deque[Step] = deque(maxlen=MEMORY)
+        self._unjudged = 0
+        self._doubtful = 0
+        """Samples taken for lost in the last few steps, which a slow catch-up may yet bring."""
+
+    def add(self, stamps: Array) -> None:
+        self._chunks.append(stamps)
+
+    def review(self, *, final: bool = False) -> None:
+        """Do the sums, if a window is full. It is apart from `add`, which is on the hot path."""
+        chunks = self._chunks
+        if not (final or (chunks and _is_full(chunks))):
+            return
+        stamps = np.concatenate(chunks) if chunks else np.empty(0)
+        chunks.clear()
+        if np.isfinite(stamps).all() and len(stamps):
+            # A backlog can hold many windows.
+            parts = int(min(np.ptp(stamps), len(stamps) * self._period) / WINDOW)
+            for window in np.array_split(stamps, np.clip(parts, 1, len(stamps))):
+                self._measure(window, whole=not final)
+        else:
+            self._number += len(stamps)
+            self.last_stamp = None if len(stamps) else self.last_stamp
+        if self._unjudged and (final or len(self._steps) >= FEWEST):
+            self._judge()
+
+    def _measure(self, stamps: Array, *, whole: bool) -> None:
+        before = stamps[0] - self._period if self.last_stamp is None else self.last_stamp
+        periods = np.diff(stamps, prepend=before) / self._period
+        advance = np.rint(periods)
+        if np.abs(periods - advance).max() < EXACT and advance.min() == 1:
+            self._health.lost += int(advance.sum()) - len(stamps)
+        else:
+            advance[:] = 1
+        numbers = self._number + advance.cumsum()
+        self._number, self.last_stamp = int(numbers[-1]), float(stamps[-1])
+        if not whole:
+            return  # The floor of a few samples may be nothing but jitter.
+        lags = stamps - numbers * self._period
+        lowest = lags.argmin()
+        floor = int(numbers[lowest]), float(lags[lowest])
+        if self._floor is not None:
+            jitter = float(np.median(lags)) - floor[1]
+            self._steps.append(Step(floor[0] - self._floor[0], floor[1] - self._floor[1], jitter))
+            self._unjudged += 1
+        self._floor = floor
+
+    def _judge(self) -> None:
+        steps, health = list(self._steps), self._health
+        tilt = median(step.rise / step.samples for step in steps)
+        period = self._period + tilt
+        rises = [step.rise - tilt * step.samples for step in steps]
+        noise = max(2 * median(step.jitter for step in steps), 6 * median(map(abs, rises)))
+        unjudged, self._unjudged = rises[-self._unjudged :], 0
+        if period <= 0:
+            return
+        for rise in unjudged:
+            missing = round(rise / period) if abs(rise) > noise else 0
+            missing = max(missing, -self._doubtful)
+            health.lost += missing
+            self._doubtful = self._doubtful + missing if missing else 0
+        health.measured_rate = 1 / period
+        if len(steps) >= FEWEST and abs(tilt) > max(
+            RATE_TOLERANCE * self._period, 3 * median(map(abs, rises)) * self._period / WINDOW
+        ):
+            health.warn_once(
+                "stream-rate",
+                f"The stream should run at {1 / self._period:g} Hz, but its timestamps say "
+                f"{1 / period:.4g} Hz, so its bins have the wrong width. If the timestamps are "
+                f"right, start again with --set stream.rate={1 / period:.4g}.",
+            )
+
+
+def _is_full(chunks: list[Array]) -> bool:
+    span = float(chunks[-1][-1]) - float(chunks[0][0])
+    return len(chunks) >= LARGEST_WINDOW or not abs(span) < WINDOW
