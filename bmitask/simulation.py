@@ -5,7 +5,7 @@ import weakref
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from shutil import rmtree
-from typing import Any
+from typing import Any, NamedTuple
 
 from .decoding.base import Decoder
 from .decoding.create import HAND
@@ -20,6 +20,44 @@ from .subject.simulated import SimulatedSubject
 from .subject.tuning import Tuning
 
 DEFAULTS = {"duration": 300.0}
+
+
+class Simulation(NamedTuple):
+    """A simulated session that has been checked, and has written nothing yet."""
+
+    plan: Plan
+    brain: Brain
+    twin: dict[str, Any] | None
+    """How well the neurons fit the recording that they are a twin of."""
+
+    def open_log(self, out: Path | None, *, real_time: bool = False) -> SessionLog:
+        log = SessionLog(self.plan, out, mode="simulate", real_time=real_time)
+        if self.twin is not None:
+            log.add_info("twin", self.twin)
+        return log
+
+    def logged_run(self, out: Path | None) -> Run:
+        subject = SimulatedSubject(self.plan.settings, self.brain)
+        return Run(self.plan, subject, log=self.open_log(out))
+
+
+def prepare(
+    task: str | Path,
+    decoder: str | Path | Decoder,
+    settings: Mapping[str, Any] | None,
+    *,
+    duration: float | None,
+    seed: int | None,
+    twin_of: Recording | None,
+) -> Simulation:
+    defaults = DEFAULTS | ({} if twin_of is None else {"neurons.count": twin_of.units})
+    plan = make_plan(task, decoder, settings, duration=duration, seed=seed, defaults=defaults)
+    if twin_of is None:
+        return Simulation(plan, Brain.for_plan(plan), None)
+    from .subject.twin import fit_twin, twin_fit  # Offline analysis is slow to import.
+
+    tuning = fit_twin(twin_of)
+    return Simulation(plan, Brain.for_plan(plan, tuning), twin_fit(tuning, twin_of))
 
 
 def simulate(
@@ -40,17 +78,10 @@ def simulate(
         neurons_from: A recording to make the neurons a twin of.
         out: The session's folder. Without one, it lasts only as long as the returned object.
     """
-    plan = make_plan(task, decoder, settings, duration=duration, seed=seed, defaults=DEFAULTS)
-    tuning = None
-    if neurons_from is not None:
-        from .subject.twin import fit_twin
-
-        tuning = fit_twin(neurons_from)
-    brain = Brain.for_plan(plan, tuning)
+    setup = prepare(task, decoder, settings, duration=duration, seed=seed, twin_of=neurons_from)
     folder = Path(tempfile.mkdtemp(prefix="bmitask-") if out is None else out)
     try:
-        log = SessionLog(plan, folder, mode="simulate", real_time=False)
-        Run(plan, SimulatedSubject(plan.settings, brain), log=log).run()
+        setup.logged_run(folder).run()
         session = load_session(folder)
     except BaseException:
         if out is None:

@@ -1,4 +1,4 @@
-"""The grid task, as used to measure the rate of typing (Nuyujukian et al. 2015)."""
+"""The grid task, which stands in for typing on a keyboard."""
 
 from collections.abc import Iterator
 

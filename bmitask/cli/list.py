@@ -11,7 +11,6 @@ def command(as_json: options.Json = False) -> None:
     """List the tasks, presets, decoders and papers that are installed."""
     from ..registry import Kind, load_plugin, registered
     from ..settings.presets import presets
-    from ..text import read_text
 
     def summary(kind: Kind, name: str) -> str:
         try:
@@ -22,7 +21,10 @@ def command(as_json: options.Json = False) -> None:
     def described(kind: Kind) -> dict[str, str]:
         return {name: summary(kind, name) for name in sorted(registered(kind))}
 
-    first_lines = {name: read_text(path).partition("\n")[0] for name, path in presets().items()}
+    first_lines = {
+        name: path.read_text("utf-8", "replace").partition("\n")[0]
+        for name, path in presets().items()
+    }
     groups = {
         "tasks": described("task"),
         "presets": {name: line.partition("# ")[2] for name, line in first_lines.items()},

@@ -7,8 +7,8 @@ from typer import Option
 
 from . import options
 from .output import note
-from .recording_options import ReadOptions, reads_recordings
-from .summary import print_summary
+from .recording_options import ReadOptions, read_recording, reads_recordings
+from .summary import print_run
 
 
 @reads_recordings
@@ -31,23 +31,24 @@ def command(
     ] = None,
 ) -> None:
     """Run a simulated monkey in closed loop: calibrate, fit, run and score."""
-    from ..running.plan import make_plan
-    from ..running.run import Run
     from ..settings.layers import user_table
-    from ..simulation import DEFAULTS
+    from ..simulation import prepare
     from ..storage.folder import refuse_taken
-    from ..storage.log import SessionLog
-    from ..subject.brain import Brain
-    from ..subject.simulated import SimulatedSubject
 
-    table = user_table(config, assignments)
-    plan = make_plan(task, decoder, table, duration=duration, seed=seed, defaults=DEFAULTS)
     refuse_taken(out)
-    brain = Brain.for_plan(plan, None)
-    log = SessionLog(plan, out, mode="simulate", real_time=False)
-    run = Run(plan, SimulatedSubject(plan.settings, brain), log=log)
-    with run.stopped_by_signals():
-        run.run()
-    for line in run.decoder.notes if run.decoder else ():
-        note(line)
-    print_summary(log.folder, as_json)
+    table = user_table(config, assignments)
+    recording = None if neurons_from is None else read_recording(neurons_from, reading)
+    setup = prepare(task, decoder, table, duration=duration, seed=seed, twin_of=recording)
+    if watch:
+        from ..display.window import Window
+        from ..game.watch import watch as show
+
+        with Window(setup.plan.settings.display) as window:
+            for line in window.notes:
+                note(line)
+            run = show(window, setup, out).run
+    else:
+        run = setup.logged_run(out)
+        with run.stopped_by_signals():
+            run.run()
+    print_run(run, as_json)

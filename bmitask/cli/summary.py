@@ -1,8 +1,20 @@
 """Printing a session's scores."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from .output import note, print_json, print_table
+
+if TYPE_CHECKING:
+    from ..running.run import Run
+
+
+def print_run(run: "Run", as_json: bool) -> None:
+    """What the fit had to say, and then the scores, of a logged run that has ended."""
+    assert run.log is not None
+    for line in run.decoder.notes if run.decoder else ():
+        note(line)
+    print_summary(run.log.folder, as_json)
 
 
 def print_summary(folder: Path, as_json: bool) -> None:

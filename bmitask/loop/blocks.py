@@ -29,4 +29,7 @@ class Block:
     def from_json(cls, stored: dict[str, Any]) -> Self:
         settings = dict(stored["task"])
         task = load_class("task", settings.pop("name"), Task, from_file=True)(**settings)
-        return cls(**stored | {"task": task, "cursor": CursorSettings.parse(stored["cursor"])})
+        cursor = CursorSettings.parse(stored["cursor"], "cursor")
+        return cls(
+            stored["kind"], stored["control"], stored["duration"], task, cursor, stored["fits"]
+        )

@@ -52,7 +52,7 @@ class Engine:
         self._referee.events.append(
             Event("decoder", {"name": decoder.name, "units": decoder.units})
         )
-        self._cursor = self._new_cursor(self._cursor.position)
+        self._cursor: Cursor = self._new_cursor(self._cursor.position)
 
     def step(self, given: Input) -> Frame:
         referee = self._referee
@@ -170,11 +170,10 @@ class Engine:
             referee.events.clear()
             referee.finished.clear()
         judge = referee.judge
-        shown = (
-            (None, 0j, False, 0.0)
-            if judge is None
-            else (judge.target, judge.position, judge.inside, judge.fill)
-        )
+        if judge is None:
+            target, position, inside, fill = None, 0j, False, 0.0
+        else:
+            target, position, inside, fill = judge.target, judge.position, judge.inside, judge.fill
         return Frame(
             self.tick,
             self._status,
@@ -184,7 +183,10 @@ class Engine:
             self._cursor.position,
             referee.trial,
             referee.target_number,
-            *shown,
+            target,
+            position,
+            inside,
+            fill,
             self._assistance,
             given,
             decoded,

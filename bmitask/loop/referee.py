@@ -116,7 +116,7 @@ class Referee:
         return Trial._make(round(v, DECIMALS) + 0.0 if isinstance(v, float) else v for v in row)
 
     def _appearance(self, target: Target) -> dict[str, Any]:
-        detail = {
+        detail: dict[str, Any] = {
             "target": self.target_number,
             "trial": self.trial,
             "x": target.position.real,

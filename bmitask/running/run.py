@@ -61,7 +61,7 @@ class Run:
     @property
     def decoder(self) -> Decoder | None:
         """The one in the loop."""
-        return self.engine.decoding and self.engine.decoding.decoder
+        return None if self.engine.decoding is None else self.engine.decoding.decoder
 
     def stop(self) -> None:
         self.stopping = True
@@ -108,11 +108,11 @@ class Run:
         engine, log, read = self.engine, self.log, self._source.read
         writes = [sink.write for sink in (*self._sinks, self.tally)]
         while not (engine.done or self.stopping):
-            if engine.awaits_decoder or self._fit is not None:
-                self._tend_fit()
             given = read(self.frame)
             if given is None:
                 break
+            if engine.awaits_decoder or self._fit is not None:
+                self._tend_fit()
             if log is not None and log.trouble:
                 given = given._replace(status="disk-full")
             frame = self.frame = engine.step(given)

@@ -89,12 +89,11 @@ class Settings(Section):
 
 
 def _unknown_key(key: str, sections: Mapping[str, type[Section]]) -> InputError:
-    section, _, rest = key.partition(".")
     keys = [f"{name}.{field}" for name, kind in sections.items() for field in kind.model_fields]
-    if rest:
-        keys += [f"task.{rest}", f"decoder.{rest}"]
-    else:
-        # A bare key has most likely lost its section.
-        keys = [known for known in keys if known.endswith(f".{section}")] or [f"task.{section}"]
-        keys += ["duration", "seed", "repeat", "blocks"]
+    # A bare key has most likely lost its section.
+    if homes := [known for known in keys if known.endswith(f".{key}")]:
+        choices = " or ".join(f"'{home}'" for home in homes)
+        return InputError(f"Unknown setting '{key}'. Did you mean {choices}?")
+    last = key.rpartition(".")[2]
+    keys += [f"task.{last}", f"decoder.{last}", *Settings.model_fields]
     return unknown("setting", key, keys, listed=Settings.model_fields)

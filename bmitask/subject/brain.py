@@ -6,7 +6,7 @@ from ..loop.frame import Frame
 from ..running.plan import Plan
 from ..seeds import generator
 from ..settings.session import Settings
-from ..settings.subject import FaultSettings
+from ..settings.subject import FaultSettings, NeuronSettings
 from .faults import Faults
 from .population import Population
 from .tuning import Tuning, draw_tuning
@@ -17,7 +17,10 @@ class Brain:
 
     def __init__(self, settings: Settings, tuning: Tuning | None = None) -> None:
         seed = settings.seed
-        self.tuning = tuning or draw_tuning(settings.neurons, generator(seed, "neurons"))
+        if tuning is None:
+            self.tuning = draw_tuning(settings.neurons, generator(seed, "neurons"))
+        else:
+            self.tuning = _as_many_as_asked(tuning, settings.neurons)
         faults = None
         if settings.faults != FaultSettings():
             faults = Faults(settings.faults, self.tuning.units, generator(seed, "faults"))
@@ -53,6 +56,22 @@ class Brain:
         if self._ticks_in_use:
             self._population.age(self._ticks_in_use * self._tick)
         return self._population.fire(position, mean, position if target is None else target)
+
+
+def _as_many_as_asked(twin: Tuning, settings: NeuronSettings) -> Tuning:
+    if unusable := sorted(settings.model_fields_set - {"count"}):
+        raise InputError(
+            f"neurons.{unusable[0]} has no effect on a twin, whose neurons come from the "
+            "recording. Leave it out."
+        )
+    if "count" not in settings.model_fields_set:
+        return twin
+    if settings.count > twin.units:
+        raise InputError(
+            f"{settings.count} neurons are needed, but the twin's recording has only "
+            f"{twin.units}. Lower neurons.count, or use a decoder fitted on that recording."
+        )
+    return twin.first(settings.count)
 
 
 def is_calibrated(frame: Frame) -> bool:

@@ -29,7 +29,7 @@ class Population:
         self._fresh = np.sqrt(1 - self._kept**2)
         self._factors = self._noise.standard_normal(len(self._kept))
         self._velocity = 0j
-        self._counts = tuning.baseline * bin_width
+        self._counts: Array = tuning.baseline * bin_width
 
     def age(self, time: float) -> None:
         """Let the faults develop to where they are ``time`` seconds after calibration."""

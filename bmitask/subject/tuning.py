@@ -6,7 +6,7 @@ log-linear  rate = exp(log b + α·v)          (Srinivasan et al. 2006, equation
 rich        linear in all of Li et al. 2016's features (equations 3 to 9)
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -57,6 +57,12 @@ class Tuning:
     @property
     def units(self) -> int:
         return len(self.baseline)
+
+    def first(self, count: int) -> "Tuning":
+        """The first ``count`` units."""
+        per_unit = ("baseline", "weights", "loadings", "history")
+        present = {name: value for name in per_unit if (value := getattr(self, name)) is not None}
+        return replace(self, **{name: value[:count] for name, value in present.items()})
 
     @property
     def preferred(self) -> Array:
