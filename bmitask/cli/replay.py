@@ -1,2 +1,128 @@
-def command() -> None:
-    raise NotImplementedError
+"""``bmitask replay``"""
+
+import math
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from ..errors import InputError
+from . import options
+from .output import note, print_json
+
+if TYPE_CHECKING:
+    from ..game.playback import Playback
+    from ..settings.display import DisplaySettings
+    from ..storage.session import Session
+
+GIF_DURATION = 15.0
+GIF_SIZE = {"width": 800, "height": 480}
+
+
+def command(
+    folder: options.SessionFolder,
+    verify: Annotated[
+        bool, Option("--verify", help="Run the logged inputs again, and compare with the log.")
+    ] = False,
+    out: Annotated[
+        Path | None, Option("--out", metavar="FILE", help="Write an animated GIF, with no window.")
+    ] = None,
+    start: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="Where in the session to start. Default: at the test."),
+    ] = None,
+    duration: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help=f"How much to show. Default for a GIF: {GIF_DURATION:g}."),
+    ] = None,
+    speed: Annotated[float, Option(help="How many times faster than real time.")] = 1.0,
+    assignments: options.Assignments = None,
+    as_json: options.Json = False,
+) -> None:
+    """Play a session back, write it as a GIF, or confirm that it runs again exactly."""
+    from ..files import refuse_existing
+    from ..storage.session import load_session
+
+    if verify and out is not None:
+        raise InputError("--verify writes no file. Run it and --out one after the other.")
+    if not 0.01 <= speed <= 1000:
+        raise InputError(f"--speed is {speed:g}. Give a number from 0.01 to 1000.")
+    if out is not None:
+        if out.suffix.lower() != ".gif":
+            raise InputError(f"--out writes a GIF, so give {out} the ending .gif.")
+        refuse_existing(out)
+    session = load_session(folder)
+    if verify:
+        _verify(session, as_json)
+        return
+    from ..game.playback import Playback
+
+    settings = _display(assignments, GIF_SIZE if out else {})
+    playback = Playback(session)
+    span = _span(playback, start, GIF_DURATION if out and duration is None else duration)
+    result: dict[str, object] = {"session": str(session.path)}
+    if out is None:
+        _view(playback, span, speed, settings, waits=duration is None and not as_json)
+    else:
+        from ..game.gif import write_gif
+
+        result |= {"out": str(out), "frames": write_gif(playback, out, span, speed, settings)}
+    if as_json:
+        print_json(result)
+    elif out is not None:
+        print(f"Wrote {out}")
+
+
+def _verify(session: "Session", as_json: bool) -> None:
+    from ..running.verify import verify
+
+    verdict = verify(session)
+    if as_json:
+        print_json({"session": str(session.path)} | verdict._asdict())
+    elif verdict.identical:
+        print(f"identical: {verdict.ticks} ticks and {verdict.trials} targets")
+    else:
+        print(f"different: {verdict.difference}")
+    if not verdict.identical:
+        raise Exit(1)
+
+
+def _display(assignments: list[str] | None, defaults: dict[str, int]) -> "DisplaySettings":
+    from ..settings.layers import merge, parse_assignments
+    from ..settings.session import Settings
+
+    table = parse_assignments(assignments or ())
+    if table.keys() - {"display"}:
+        raise InputError("A replay can change only its look. Set keys such as display.theme.")
+    return Settings.from_table(merge({"display": defaults}, table)).display
+
+
+def _span(playback: "Playback", start: float | None, duration: float | None) -> range:
+    count, tick = len(playback), playback.tick
+    if not count:
+        raise InputError(f"{playback.session.path} ended before its first tick: nothing to show.")
+    if start is not None and not 0 <= start < count * tick:
+        raise InputError(
+            f"--start is {start:g}, but the session runs from 0 to {count * tick:g} s."
+        )
+    if duration is not None and not 0 < duration < math.inf:
+        raise InputError(f"--duration is {duration:g}. Give a positive number of seconds.")
+    first = playback.first_scored if start is None else min(round(start / tick), count - 1)
+    length = count if duration is None else max(round(min(duration / tick, count)), 1)
+    return range(first, min(first + length, count))
+
+
+def _view(
+    playback: "Playback", span: range, speed: float, settings: "DisplaySettings", *, waits: bool
+) -> None:
+    from ..display.sdl import is_visible
+    from ..display.window import Window
+    from ..game.viewer import Viewer
+
+    with Window(settings) as window, suppress(KeyboardInterrupt):
+        for line in window.notes:
+            note(line)
+        Viewer(window, playback, span.start, speed).show(
+            None if waits and is_visible() else span[-1]
+        )

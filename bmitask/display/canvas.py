@@ -52,17 +52,17 @@ class Canvas:
     def line(self, start: Point, end: Point, colour: Colour, width: float = 1) -> None:
         self._drew(pygame.draw.aaline(self.surface, colour, start, end, max(round(width), 1)))
 
-    def path(self, points: Sequence[Point], colour: Colour) -> None:
-        if len(points) > 1:
-            self._drew(pygame.draw.aalines(self.surface, colour, False, points))
+    def path(self, points: Sequence[Point], colour: Colour, width: float = 1) -> None:
+        for start, end in pairwise(points):
+            if start != end:
+                self.line(start, end, colour, width)
 
     def arc(self, centre: Point, radius: float, share: float, colour: Colour, width: float) -> None:
         """Clockwise from the top, for a ``share`` of the circle."""
         steps = math.ceil(share * 48)
         turns = (cmath.rect(radius, math.tau * share * k / steps) for k in range(steps + 1))
         if steps:
-            for start, end in pairwise((centre[0] + z.imag, centre[1] - z.real) for z in turns):
-                self.line(start, end, colour, width)
+            self.path([(centre[0] + z.imag, centre[1] - z.real) for z in turns], colour, width)
 
     def box(self, rect: pygame.Rect, colour: Colour, width: float = 0, radius: float = 0) -> None:
         rim = max(round(width), 1) if width else 0
@@ -71,6 +71,11 @@ class Canvas:
 
     def blit(self, picture: pygame.Surface, rect: pygame.Rect) -> None:
         self._drew(self.surface.blit(picture, rect))
+
+    def stamp(self, pictures: Sequence[tuple[pygame.Surface, Point]]) -> None:
+        """Many small pictures that lie close together, each with its top left corner."""
+        if rects := self.surface.blits(pictures):
+            self._drew(rects[0].unionall(rects))
 
     def text(
         self,

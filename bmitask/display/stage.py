@@ -49,6 +49,7 @@ class Stage:
         countdown: Whether to count down at the start, and when the task or its control changes.
         status: Gives a line of text to show under the workspace.
         hurried: Whether the blocks for fitting run faster than real time.
+        player: Who moves the cursor, if there is no ``hand``.
     """
 
     def __init__(
@@ -61,6 +62,7 @@ class Stage:
         status: Callable[[], str] = lambda: "",
         panel: Panel | None = None,
         hurried: bool = False,
+        player: str = "hand",
     ) -> None:
         self._window, self._plan, self._hand, self._panel = window, plan, hand, panel
         self._status, self._hurried = status, hurried
@@ -72,7 +74,10 @@ class Stage:
         self._figures: list[Figure] = []
         self._scored = -1
         self._count = 0
-        self.finished_by_key = False
+        self._player = hand.name if hand else player
+        self._finished_by_key = False
+        self.interrupted = False
+        """Whether a signal or closing the window ended the session."""
 
     def gated(self, source: Source) -> Source:
         return self.gate.around(source)
@@ -98,6 +103,7 @@ class Stage:
                 run.stop()
                 pygame.mouse.set_visible(True)
         running.result()
+        self.interrupted = not (run.engine.done or self._finished_by_key)
 
     def _handle(self, event: pygame.Event, run: Run) -> None:
         if self._hand is not None:
@@ -107,7 +113,7 @@ class Stage:
         if event.type != pygame.KEYDOWN:
             return
         if event.key in (pygame.K_ESCAPE, pygame.K_q):
-            self.finished_by_key = True
+            self._finished_by_key = True
             run.stop()
         elif event.key in (pygame.K_p, pygame.K_SPACE) and not self._rushing(run.frame):
             self.gate.paused = not self.gate.paused
@@ -162,7 +168,7 @@ class Stage:
         if decoder is not None:
             control = decoder.name + (" (told the target)" if decoder.uses_target else "")
         else:
-            control = "calibrating" if block.fits else self._hand.name if self._hand else "hand"
+            control = "calibrating" if block.fits else self._player
         same_task = block.task.name == plan.settings.task["name"]
         return Hud(
             title=plan.task_name if same_task else block.task.name,

@@ -1,18 +1,26 @@
 """Watching the simulated monkey."""
 
+from pathlib import Path
+
 from ..display.stage import Stage
 from ..display.window import Window
-from ..running.plan import Plan
 from ..running.run import Run
-from ..storage.log import SessionLog
-from ..subject.brain import Brain
+from ..simulation import Simulation
 from ..subject.simulated import SimulatedSubject
+from .neurons import NeuronPanel
+from .outcome import Outcome
+
+MONKEY = "monkey"
 
 
-def watch(window: Window, plan: Plan, brain: Brain, log: SessionLog) -> Run:
+def watch(window: Window, setup: Simulation, out: Path | None) -> Outcome:
     """Unless it is paused, the session is the same as one that nobody watches."""
-    stage = Stage(window, plan, hurried=True)
-    subject = SimulatedSubject(plan.settings, brain, paced=True)
+    plan = setup.plan
+    window.retitle(plan.task_name)
+    panel = NeuronPanel(setup.brain.tuning, plan.settings.loop.bin_width)
+    stage = Stage(window, plan, panel=panel, hurried=True, player=MONKEY)
+    subject = SimulatedSubject(plan.settings, setup.brain, paced=True)
+    log = setup.open_log(out, real_time=True)
     run = Run(plan, stage.gated(subject), [stage], log)
     stage.show(run)
-    return run
+    return Outcome(run, log.folder, "This monkey", stage.interrupted)

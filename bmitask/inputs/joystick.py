@@ -18,6 +18,9 @@ from .stick_calibration import with_saved
 OFF_CENTRE = 0.5
 """A stick that is this far out when it is opened most likely needs calibrating."""
 
+_open: dict[int, pygame.joystick.JoystickType] = {}
+"""Kept open, since some drivers report nothing in the moment after a device is opened."""
+
 
 def joysticks() -> list[dict[str, Any]]:
     """Those that are plugged in, with what their axes read now."""
@@ -133,6 +136,8 @@ def _devices() -> dict[int, pygame.joystick.JoystickType]:
     for index in range(pygame.joystick.get_count()):
         with suppress(pygame.error):  # One that can't be opened mustn't hide the rest.
             devices[index] = pygame.joystick.Joystick(index)
+    _open.clear()
+    _open.update(devices)
     return devices
 
 

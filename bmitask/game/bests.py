@@ -1,0 +1,38 @@
+"""The player's best score at each combination of settings."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from ..decoding.stored import decoder_to_bytes
+from ..display.hud import main_score
+from ..running.plan import Plan
+from ..storage.memory import recall, remember
+
+MEMORY = "bests"
+LEAST_SUCCESS = 0.5
+"""A bit rate leaves out the failures, so one lucky reach among many mustn't be a record."""
+NO_EFFECT = {"seed", "repeat", "display", "joystick", "monkey", "stream", "reward"}
+
+
+class Best:
+    def __init__(self, plan: Plan, device: str) -> None:
+        same = [plan.decoder_name, device, plan.settings.model_dump(mode="json", exclude=NO_EFFECT)]
+        digest = hashlib.sha256(json.dumps(same, sort_keys=True).encode())
+        if plan.decoder is not None and plan.decoder.units:
+            digest.update(decoder_to_bytes(plan.decoder))
+        self._key = f"{plan.settings.task['name']} {device} {digest.hexdigest()[:16]}"
+        stored = recall(MEMORY, self._key)
+        self.value = float(stored) if isinstance(stored, int | float) else None
+
+    def offer(self, scores: Mapping[str, Any]) -> bool:
+        """Keep a game's main score if it is a record, and say whether it is."""
+        key = main_score(scores)
+        if key is None or scores[key] <= (self.value or 0):
+            return False
+        if key == "bit_rate" and scores["success_rate"] < LEAST_SUCCESS:
+            return False
+        self.value = scores[key]
+        remember(MEMORY, self._key, self.value)
+        return True

@@ -1,0 +1,19 @@
+"""How a game ended."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from ..running.run import Run
+
+
+class Outcome(NamedTuple):
+    run: Run
+    folder: Path
+    player: str
+    """What the results call whoever played."""
+    interrupted: bool
+    """Whether Ctrl-C or closing the window ended it, so that the user wants to leave."""
+    best: float | None = None
+    """The player's best main score at these settings, before this game."""
+    record: bool = False
+    remark: str = ""

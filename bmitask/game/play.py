@@ -1,0 +1,96 @@
+"""A person plays, by hand or as the brain behind a decoder."""
+
+import secrets
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..decoding.create import HAND, create_decoder
+from ..display.stage import Stage
+from ..display.window import Window
+from ..inputs.devices import hand_law
+from ..inputs.hand import Hand
+from ..loop.frame import Frame, Input
+from ..running.pacer import Pacer
+from ..running.plan import Plan, make_plan
+from ..running.run import Run
+from ..storage.log import SessionLog
+from ..subject.brain import Brain, is_calibrated
+from .bests import Best
+from .neurons import NeuronPanel
+from .outcome import Outcome
+from .rivals import RivalPanel
+from .switching import Switch
+
+CALIBRATION = 30.0
+"""In seconds: as long as a player will wait."""
+SHORTEST_FOR_BEST = 20.0
+"""In seconds. A game that is stopped sooner, or before its set end, sets no record."""
+
+
+def plan_game(
+    task: str,
+    device: str,
+    decoder: str = HAND,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    duration: float | None = None,
+    seed: int | None = None,
+) -> Plan:
+    law = hand_law(device)
+    # A fitted decoder needs the neurons that it was fitted on, and `simulate` has seed 0.
+    is_fitted = decoder != HAND and create_decoder(decoder).units
+    defaults = {
+        "seed": 0 if is_fitted else secrets.randbelow(10**6),
+        "calibration.duration": CALIBRATION,
+    }
+    return make_plan(
+        task,
+        decoder,
+        settings,
+        duration=duration,
+        seed=seed,
+        defaults=defaults,
+        hand_law=law if decoder == HAND else "velocity",
+    )
+
+
+class Player:
+    """A hand in real time. With a ``brain``, the hand's velocity is what the neurons intend."""
+
+    def __init__(self, hand: Hand, tick: float, brain: Brain | None) -> None:
+        self._hand, self._brain, self._pacer = hand, brain, Pacer(tick)
+
+    def read(self, frame: Frame) -> Input:
+        self._pacer.wait()
+        given = self._hand.read(frame)
+        if self._brain is None:
+            return given
+        target = None if frame.target is None else frame.target_position
+        counts = self._brain.step(
+            frame.cursor, given.velocity, target, calibrated=is_calibrated(frame)
+        )
+        return given._replace(counts=counts)
+
+
+def play(window: Window, plan: Plan, hand: Hand, out: Path | None) -> Outcome:
+    loop, best, switch = plan.settings.loop, Best(plan, hand.name), Switch(plan)
+    brain = None if plan.decoder is None else Brain.for_plan(plan)
+    panel = NeuronPanel(brain.tuning, loop.bin_width, switch) if brain else RivalPanel(plan, best)
+    window.retitle(plan.task_name)
+    stage = Stage(window, plan, hand=hand, countdown=True, panel=panel)
+    log = SessionLog(plan, out, mode="play", real_time=True)
+    log.add_info("hand", hand.description())
+    source = stage.gated(Player(hand, loop.tick, brain))
+    run = Run(plan, source, [stage], log, real_time=True)
+    stage.show(run)
+    outcome = Outcome(run, log.folder, "You", stage.interrupted, best.value)
+    scores = run.tally.scores()
+    if switch.used:
+        return outcome._replace(
+            remark="The decoder or its neurons changed during play, and the scores mix them."
+        )
+    open_ended = plan.blocks[-1].duration is None and scores["duration_s"] >= SHORTEST_FOR_BEST
+    if not (run.engine.done or open_ended):
+        return outcome
+    return outcome._replace(record=best.offer(scores))

@@ -1,0 +1,115 @@
+"""The screen after a game: the paths, the scores, and what they compare with."""
+
+import time
+from collections.abc import Sequence
+
+from ..display.canvas import Canvas
+from ..display.hud import COLUMN, MARGIN, MIDDLE, RIGHT, TOP, draw_figure, figure, running_figures
+from ..display.scene import draw_workspace
+from ..display.sdl import pygame
+from ..display.theme import mixed
+from ..display.view import FIELD, PAGE, View
+from ..display.window import Window
+from ..loop.judges import SUCCESS
+from ..storage.session import load_session
+from .controls import Controls, draw_button
+from .outcome import Outcome
+from .playback import Playback
+from .rivals import draw_rivals, published
+
+AGAIN = "Play again"
+MOST_PATHS = 60
+DETAILS = ("success_rate", "movement_time_s", "path_efficiency", "rms_error_cm", "lag_s")
+DEAF_TIME = 0.8
+"""In seconds. A click that was meant for the last target mustn't dismiss the results."""
+
+
+def show_results(window: Window, outcome: Outcome, buttons: Sequence[str]) -> str | None:
+    """The button that was chosen. Esc is the last one, and closing the window is None."""
+    plan, playback = outcome.run.plan, Playback(load_session(outcome.folder))
+    controls, chosen = Controls(window, plan.settings.joystick), 0
+    target = playback.layout(len(playback) - 1)
+    clicking = target is not None and target.select == "click"
+    listens_at = time.perf_counter() + DEAF_TIME * clicking
+    window.retitle("results")
+    while window.open:
+        canvas = window.canvas
+        rects = [
+            canvas.page.rect(RIGHT, TOP + FIELD - 56 * (len(buttons) - index) + 10, COLUMN, 46)
+            for index in range(len(buttons))
+        ]
+        canvas.begin(outcome, lambda: draw_results(window.canvas, outcome, playback))
+        for index, label in enumerate(buttons):
+            draw_button(canvas, rects[index], label, chosen=index == chosen)
+        window.flip()
+        for action in controls.actions():
+            pointed = controls.pointed(rects)
+            if action in ("point", "click") and pointed is not None:
+                chosen = pointed
+            elif action in ("up", "down"):
+                chosen = (chosen + (1 if action == "down" else -1)) % len(buttons)
+            if action == "back":
+                return buttons[-1]
+            picked = action in ("accept", "right") or (action == "click" and pointed is not None)
+            if picked and time.perf_counter() >= listens_at:
+                return buttons[chosen]
+    return None
+
+
+def draw_results(canvas: Canvas, outcome: Outcome, playback: Playback) -> None:
+    theme, page, unit = canvas.theme, canvas.page, canvas.page.unit
+    plan, scores = outcome.run.plan, outcome.run.tally.scores()
+    title, colour = ("New best!", theme.holding) if outcome.record else ("Results", theme.text)
+    canvas.text(title, page.at(MARGIN, TOP), 26 * unit, colour, bold=True)
+    told = " (told the target)" if plan.decoder and plan.decoder.uses_target else ""
+    for index, line in enumerate((plan.task_name, plan.decoder_name + told)):
+        at = page.at(MARGIN, TOP + 36 + 22 * index)
+        canvas.text(line, at, 16 * unit, theme.target, width=COLUMN * unit)
+    details = [figure(key, scores[key]) for key in DETAILS if scores[key] is not None]
+    for index, shown in enumerate([*running_figures(scores), *details][:6]):
+        draw_figure(canvas, shown, MARGIN, TOP + 104 + 86 * index, 36)
+    draw_rivals(canvas, outcome.player, scores, outcome.best, published(plan))
+    caption = _draw_paths(canvas, View.of_window(canvas.size, bare=False), playback)
+    saved = f"Saved in {outcome.folder}"
+    room = (PAGE[0] - 2 * MARGIN) * unit
+    for text, y in ((outcome.remark or caption, TOP / 2), (saved, PAGE[1] - TOP / 2)):
+        canvas.text(text, page.at(MIDDLE, y), 16 * unit, theme.faint, anchor="center", width=room)
+
+
+def _draw_paths(canvas: Canvas, view: View, playback: Playback) -> str:
+    """Draw the last targets' paths, and give their caption."""
+    theme, unit = canvas.theme, canvas.page.unit
+    tests = [row for row in playback.session.rows if row.block == "test"]
+    rows = tests[-MOST_PATHS:]
+    draw_workspace(canvas, view, playback.layout(len(playback) - 1))
+    paths = [(row, *playback.paths(row)) for row in rows]
+    quiet = mixed(theme.line, theme.faint, 0.2)
+    for row, _, target in paths:
+        if row.tracked_s:
+            canvas.path([view.pixel(point) for point in target], theme.faint)
+        elif not row.cells:
+            place = view.pixel(complex(row.target_x_cm, row.target_y_cm))
+            canvas.disc(place, row.diameter_cm / 2 * view.scale, quiet, 1)
+    for row, cursor, _ in paths:
+        points = [view.pixel(point) for point in cursor]
+        failed = row in playback.failures
+        canvas.path(points, theme.failure if failed else theme.target, 2 * unit)
+    for row, _, _ in paths:
+        end = view.pixel(complex(row.end_x_cm, row.end_y_cm))
+        if row.outcome == SUCCESS:
+            canvas.disc(end, 4 * unit, theme.holding)
+        elif row in playback.failures:
+            canvas.text("✕", end, 18 * unit, theme.failure, anchor="center", bold=True)
+    _draw_ruler(canvas, view)
+    if not rows:
+        return "The game ended before its first scored target."
+    which = "The cursor's paths" if rows == tests else f"The last {len(rows)} paths"
+    moving = ", and the target's in grey" if any(row.tracked_s for row in rows) else ""
+    return f"{which}{moving}.     ●  acquired     ✕  failed"
+
+
+def _draw_ruler(canvas: Canvas, view: View) -> None:
+    unit, field = canvas.page.unit, view.square()
+    ruler = pygame.Rect(field.left + 12 * unit, field.bottom - 14 * unit, 5 * view.scale, 2 * unit)
+    canvas.box(ruler, canvas.theme.faint)
+    canvas.text("5 cm", ruler.topleft, 14 * unit, canvas.theme.faint, anchor="bottomleft")
