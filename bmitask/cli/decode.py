@@ -64,7 +64,6 @@ def command(
 ) -> None:
     """Fit decoders on part of a recording, and score them on the rest."""
     from ..analysis import encoding, sweeps
-    from ..writers.estimates import save_estimates
     from . import decode_results as results
 
     names = names or ["kalman"]
@@ -104,6 +103,8 @@ def command(
 
     labels = {row["decoder"]: results.label(row) for row in summary["results"]}
     if out:
+        from ..writers.estimates import save_estimates
+
         save_estimates(out, dict(zip(labels.values(), _distinct(names, runs), strict=True)))
     if plot:
         from ..report import offline_plots

@@ -3,14 +3,13 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import asdict, fields
-from difflib import get_close_matches
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ..errors import unknown
+from ..errors import InputError
 from ..readers.options import ReadOptions
 from .output import note
 
@@ -83,15 +82,15 @@ def offline_decoders(
     """The decoders with their settings, for commands in which nothing else has any."""
     from ..decoding.create import create_decoders
     from ..settings.layers import flatten, parse_assignments, user_table
+    from ..settings.session import Settings
 
     table = user_table(config, assignments)
     decoders = create_decoders(names, table.get("decoder", {}))
-    known = {f"decoder.{key}" for decoder in decoders for key in decoder.Settings.model_fields}
-    # A file may also serve sessions, so it may have their sections.
-    typed = flatten(parse_assignments(assignments or ()))
-    for key in flatten({name: value for name, value in table.items() if name != "decoder"}):
-        if key in typed or "." not in key or get_close_matches(key.split(".")[0], ["decoder"]):
-            raise unknown("setting", key, known)
+    # A file may also serve sessions, so it may have their settings, if they are sound.
+    Settings.from_table(table)
+    for key in flatten(parse_assignments(assignments or ())):
+        if not key.startswith("decoder."):
+            raise InputError(f"{key} doesn't apply here. Only decoder.KEY settings do.")
     if unused := sorted(table.keys() - {"decoder"}):
         note(f"Only decoder settings apply here, so these were not used: {', '.join(unused)}.")
     return decoders

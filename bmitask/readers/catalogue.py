@@ -26,8 +26,9 @@ class Catalogue:
         self._unread = contents.unread
         self.stored = [replace(v, unit=v.unit or split_unit(v.name)[1]) for v in contents.variables]
         vectors = [v for v in self.stored if v.is_vector]
+        groups = dict([*_pairs(vectors), *_numbered(vectors)])
         self._groups = {
-            name: members for name, members in (*_pairs(vectors), *_numbered(vectors)) if members
+            name: parts for name, parts in groups.items() if any(v.arrays for v in parts)
         }
         self.variables = self.stored + [combine(*group) for group in self._groups.items()]
 

@@ -3,6 +3,7 @@
 These say everything themselves, and are never cleaned: a cursor may rest, or be put back.
 """
 
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -21,13 +22,13 @@ MARKER = "bmitask_export"
 """The variable that marks an export, and holds its format's version."""
 EXPORT_VERSION = 1
 CSV_UNIT_PREFIX = "spikes_"
+NWB_BIN_PREFIX = "bin_"
 
 
 def session_recording(path: Path, asked: ReadOptions) -> Recording:
     from ..storage.session import load_session
 
-    session = load_session(path if path.is_dir() else path.parent)
-    recording: Recording = session.recording()
+    recording = load_session(path).recording()
     # With --test, one set of options serves two recordings, and only one may need them.
     unused = [flag(name) for name in _overrides(asked)]
     notes = [f"A session needs no {', '.join(unused)}, so that wasn't used."] * bool(unused)
@@ -55,44 +56,52 @@ def exported_recording(catalogue: Catalogue, asked: ReadOptions) -> Recording | 
 
 def _as_written(catalogue: Catalogue) -> Recording:
     def table(name: str, bins: int | None = None) -> Array:
-        return matrices(catalogue.get(name, "An export"), [bins] if bins else ())[0]
+        if (variable := _find(catalogue, name)) is None:
+            raise InputError(f"it has no {name}")
+        return matrices(variable, [bins] if bins else ())[0]
 
     def optional(name: str) -> Array | None:
         return table(name, bins) if _find(catalogue, name) else None
 
     starts = table("segment_start").ravel() != 0
     bins, width = len(starts), float(table("bin_width").flat[0])
-    if (time := optional("time")) is not None and time.size == bins:
-        starts |= breaks(time.ravel(), width)  # Rows may have been deleted in a spreadsheet.
+    time = _find(catalogue, "time")
+    if time and time.kind == "column" and time.is_numeric:
+        starts |= breaks(time.arrays[0], width)  # Rows may have been deleted in a spreadsheet.
     columns = [v for v in catalogue.stored if v.name.startswith(CSV_UNIT_PREFIX)]
     if columns:
         spikes = np.hstack([matrices(column)[0] for column in columns])
         labels = [column.name.removeprefix(CSV_UNIT_PREFIX) for column in columns]
     else:
-        spikes, channels = table("spikes", bins), _find(catalogue, "channel")
+        spikes, channels = table("spikes", bins), _find(catalogue, "channel_label")
         labels = [str(name) for array in channels.arrays for name in array] if channels else []
     numbered = labels in ([], [str(unit) for unit in range(len(labels))])
     centre = table("centre").ravel()[:2]
     if len(centre) < 2 or not np.isfinite(centre).all():
         raise InputError("its centre isn't an x and a y")
-    return Recording(
+    running = table("task_running").ravel() != 0
+    position, target = table("position", bins), optional("target")
+    if len(running) != bins or (target is not None and len(target) != bins):
+        raise InputError("its variables differ in length")
+    whole = Recording(
         spikes,
-        table("position", bins),
+        position,
         width,
-        optional("target"),
+        None if target is None else np.where(running[:, None], target, 0),
         trial=optional("trial"),
         starts=starts,
         holding=optional("holding"),
         centre=centre,
         channels=None if numbered else labels,
     )
+    return whole[running]
 
 
 def _find(catalogue: Catalogue, name: str) -> Variable | None:
-    try:
-        return catalogue.get(name, "An export")
-    except InputError:
-        return None
+    for spelling in (NWB_BIN_PREFIX + name, name):
+        with suppress(InputError):
+            return catalogue.get(spelling, "An export")
+    return None
 
 
 def _overrides(asked: ReadOptions) -> list[str]:

@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array, Mask
 from ..errors import InputError, unknown
 from ..recording import Recording
+from ..storage.schema import DATABASE
 from .binning import merge_bins, merge_factor, merged_bins, sum_groups
 from .catalogue import Catalogue
 from .cleaning import Cleaner
@@ -89,7 +90,7 @@ def _naming(path: str | Path) -> Iterator[None]:
 
 def _open(path: Path, asked: ReadOptions) -> Recording | Catalogue:
     """A recording that this product made, or else the variables to make one from."""
-    if path.is_dir() or path.name == "session.db":
+    if path.is_dir() or path.name == DATABASE:
         recording = session_recording(path, asked)
     else:
         catalogue = Catalogue(read_file(path, asked))

@@ -80,10 +80,10 @@ def _columns(source: Hdf5, table: Any, name: str) -> list[Variable]:
         dataset = source.child(table, column)
         if not isinstance(dataset, h5py.Dataset) or dataset.dtype.kind == "V":
             continue
-        if column.endswith("_index") or column.startswith(BULKY_COLUMNS):
+        if _is_index(dataset) or column.startswith(BULKY_COLUMNS):
             continue
         values = columns[column] = source.read(dataset)
-        if (index := source.child(table, f"{column}_index")) is not None:
+        if _is_index(index := source.child(table, f"{column}_index")):
             ends = source.read(index).astype(np.int64)
             if len(ends) and (ends[-1] != len(values) or (np.diff(ends) < 0).any()):
                 raise ValueError(f"the index of {name}.{column} doesn't match its data")
@@ -96,3 +96,8 @@ def _columns(source: Hdf5, table: Any, name: str) -> list[Variable]:
         intervals = np.column_stack([columns["start_time"], columns["stop_time"]])
         found.append(Variable(name, intervals, "s", kind="intervals", time_first=True))
     return found
+
+
+def _is_index(item: Any) -> bool:
+    """A plain column's name may end in _index too."""
+    return item is not None and attribute(item, "neurodata_type") == "VectorIndex"

@@ -133,12 +133,19 @@ def _leftover_columns(catalogue: Catalogue, grouped: set[Variable]) -> list[Vari
         for v in catalogue.stored
         if v.kind == "column" and v.is_numeric and v not in grouped
         if not any(suggests(role, v.name) for role in (*NOT_SPIKES, "clock", "width"))
-        if len(values := sample(v)) and is_whole(values) and values.min() >= 0
-        if not (np.diff(values) > 0).all()
+        if _varies_as_counts(v.arrays[0])
     ]
-    if len(columns) < 2:
+    if sum(bool(np.nanmax(column.arrays[0]) > 0) for column in columns) < 2:
         return []
     return [combine(f"{columns[0].name} ... {columns[-1].name}", columns)]
+
+
+def _varies_as_counts(column: Array) -> bool:
+    """Unlike a row number, which only rises, or a condition or a flag, which seldom changes."""
+    values = column[np.isfinite(column)]
+    if not (len(values) and is_whole(values) and values.min() >= 0):
+        return False
+    return bool((np.diff(values) < 0).sum() >= 0.15 * (values > 0).sum())
 
 
 def _without_repeats(variables: list[Variable]) -> list[Variable]:

@@ -101,7 +101,7 @@ def _field(tree: Tree, key: str) -> Any:
 
 def _tidy(tree: Tree, outermost: bool = True) -> Data:
     """Without axes of length one, with booleans as numbers, and a list of scalars as a vector."""
-    if isinstance(tree, dict):
+    if isinstance(tree, dict) or (not isinstance(tree, list) and not tree.size):
         return EMPTY
     if not isinstance(tree, list):
         return np.atleast_1d(np.squeeze(tree.astype(np.uint8) if tree.dtype == bool else tree))

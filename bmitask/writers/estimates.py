@@ -4,17 +4,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from ..analysis.offline import Evaluation
-from ..files import whole_file
+from .table import write_frame
 
 MOVEMENT = ("x_cm", "y_cm", "vx_cm_s", "vy_cm_s")
 
 
 def save_estimates(path: Path, runs: Mapping[str, Sequence[Evaluation]]) -> None:
     """A row for each decoder, fold and bin."""
-    import pandas as pd
-
     tables = []
     for name, folds in runs.items():
         for fold, run in enumerate(folds):
@@ -26,5 +25,4 @@ def save_estimates(path: Path, runs: Mapping[str, Sequence[Evaluation]]) -> None
             )
             keys = {"decoder": name, "fold": fold, "bin": np.arange(len(test))}
             tables.append(pd.DataFrame(keys | {"segment": test.starts.cumsum() - 1}).join(table))
-    with whole_file(path) as scratch:
-        pd.concat(tables).to_csv(scratch, index=False, lineterminator="\n")
+    write_frame(pd.concat(tables), path)

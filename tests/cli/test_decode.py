@@ -98,7 +98,7 @@ def test_a_fitted_file_scores_as_its_name_does(command):
         ("decode", "--decoder hand", "no decoder"),
         ("decode", "--set decoder.lagg=1", "Did you mean 'decoder.lag'"),
         ("decode", "--set decodr.lag=1", "Did you mean 'decoder.lag'"),
-        ("decode", "--set task.hold=1", "Unknown setting"),
+        ("decode", "--set task.hold=1", "doesn't apply here"),
         ("decode", "--set decoder.order=9", "decoder.order"),
         ("decode", "--decoder target-kalman --target none", "target"),
         ("decode", "--folds 1", "at least 2"),

@@ -56,6 +56,9 @@ FORMS = {
     "an index": table(["", *HEADER], [[str(n), *row] for n, row in enumerate(ROWS)]),
     "other order": table(HEADER[::-1], [row[::-1] for row in ROWS]),
     "named units": table([*HEADER[:3], "ann", "bo", "cy", "di", "ed", "flo"]),
+    "named units beside a condition": table(
+        [*HEADER[:3], *"ABCDEF", "direction"], [[*r, str(n // 40 % 8)] for n, r in enumerate(ROWS)]
+    ),
     "on its side": table(None, list(zip(HEADER, *ROWS, strict=True))),
     "units in the cells": table(["t", *HEADER[1:]], [[f"{r[0]} s", *r[1:]] for r in ROWS]),
     "full-width digits": table().replace("7", "７"),

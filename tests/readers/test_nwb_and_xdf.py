@@ -22,9 +22,12 @@ def save_nwb(*, counts=False, **series):
     hand = SpatialSeries(name="hand", reference_frame="centre", **series)
     file.create_processing_module("behavior", "movement").add(Position(hand))
     file.add_trial_column("target_pos", "The target.")
+    file.add_trial_column("block_index", "Not the index of a ragged column.")
     for trial in range(3):
         start = 10.0 * trial
-        file.add_trial(start_time=start, stop_time=start + 8, target_pos=[0.01 * trial, 0.02])
+        file.add_trial(
+            start_time=start, stop_time=start + 8, target_pos=[0.01 * trial, 0.02], block_index=1
+        )
     with NWBHDF5IO("a.nwb", "w") as io:
         io.write(file)
 

@@ -1,0 +1,50 @@
+"""A session's bins, under the names that ``readers/exported.py`` reads back."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..readers.exported import EXPORT_VERSION, MARKER
+from ..storage.session import Session
+
+
+class Series(NamedTuple):
+    """A value, or an x and a y, for each bin."""
+
+    values: Array
+    description: str
+    unit: str = ""
+
+
+def bin_series(session: Session) -> dict[str, Series]:
+    """What goes with each row of the session's spikes, as it stood at the end of the bin."""
+    ticks = session.ticks.set_index("tick").loc[session.bins["tick"]]
+    block = ticks["block_index"].to_numpy()
+    is_test = np.array([each["kind"] == "test" for each in session.info["blocks"]])
+
+    def point(name: str) -> Array:
+        return np.asarray(ticks[[f"{name}_x_cm", f"{name}_y_cm"]], float)
+
+    def flags(values: Array, description: str) -> Series:
+        return Series(values.astype(np.uint8), description)
+
+    return {
+        "position": Series(point("cursor"), "The cursor.", "cm"),
+        "target": Series(point("target"), "The target's centre; NaN if none was shown.", "cm"),
+        "trial": Series(ticks["trial"].to_numpy(), "The trial's number."),
+        "test_block": flags(is_test[block], "1 in a test block, 0 in calibration."),
+        "holding": flags(ticks["inside"].to_numpy(), "1 if the cursor was inside the target."),
+        "task_running": flags(ticks["target"].notna().to_numpy(), "0 while the task stood still."),
+        "segment_start": flags(np.diff(block, prepend=-1) != 0, "1 in each block's first bin."),
+    }
+
+
+def constants(session: Session) -> dict[str, float]:
+    """What a reader could otherwise only guess."""
+    centre = {"centre_x_cm": 0.0, "centre_y_cm": 0.0}
+    return {"bin_width_s": session.bin_width, **centre, MARKER: EXPORT_VERSION}
+
+
+def channel_labels(session: Session) -> list[str]:
+    return [str(name) for name in session.info.get("channels") or range(session.spikes.shape[1])]

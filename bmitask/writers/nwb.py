@@ -1,0 +1,176 @@
+"""A session as an NWB 2 file."""
+
+import io
+import json
+import re
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+import h5py
+import numpy as np
+import pandas as pd
+from hdmf.common import DynamicTable, VectorData
+from pynwb import NWBHDF5IO, H5DataIO, NWBFile, TimeSeries
+from pynwb.behavior import Position, SpatialSeries
+from pynwb.epoch import TimeIntervals
+from pynwb.file import Subject
+
+from ..arrays import Array
+from ..errors import InputError
+from ..files import whole_file
+from ..readers.exported import NWB_BIN_PREFIX
+from ..storage.bins import compact
+from ..storage.session import Session
+from .bins import bin_series, channel_labels, constants
+from .table import table_of
+
+DURATION = r"P([\d.]+[YMWD]|T[\d.]+[HMS])([\d.]+[YMWDHMS]|T)*"
+"""ISO 8601."""
+POINTS = {
+    "cursor": "The cursor, at the end of each tick.",
+    "target": "The target's centre; NaN if none was shown.",
+    "hand": "The hand or the input device; NaN where there was none.",
+}
+MEANINGS = {
+    "start_time": "When the target appeared, in seconds.",
+    "stop_time": "The end of the successful hold, or the failure, in seconds.",
+    "block": "Calibration or test.",
+    "outcome": "Success, or the cause of failure.",
+    "acquired_s": "The start of the successful hold, in seconds.",
+    "distance_cm": "From the previous target's centre to this one's.",
+    "id_bits": "The index of difficulty, with the distance measured to the target's edge.",
+    "movement_time_s": "From the target's onset to the start of the successful hold.",
+    "scored": "1 if it counts toward the bit rate.",
+    "value": "Text as it is, and anything else as JSON.",
+}
+"""For the columns whose names don't say it all."""
+
+
+def write_nwb(session: Session, path: Path) -> None:
+    info = session.info
+    file = NWBFile(
+        session_description=f"The {info['task']} task, under {info['decoder']} control.",
+        experiment_description=f"A closed-loop session of bmitask {info['mode']}.",
+        identifier=str(uuid4()),
+        session_id=session.path.resolve().name.encode(errors="replace").decode(),
+        session_start_time=datetime.fromisoformat(info["started"]),
+        keywords=["brain-machine interface", info["task"], info["mode"]],
+        data_collection=json.dumps(info),
+        subject=_subject(session.settings["subject"]),
+    )
+    behaviour = file.create_processing_module("behavior", "The task, the cursor and the settings.")
+    if len(session.ticks):
+        behaviour.add(_position(session))
+    if len(session.trials):
+        trials = session.trials.rename(columns={"onset_s": "start_time", "end_s": "stop_time"})
+        first = ["start_time", "stop_time"]
+        trials = trials[first + [name for name in trials if name not in first]]
+        file.trials = _table(TimeIntervals, "trials", "A row for each target shown.", trials)
+    for name, text in (
+        ("events", "What happened, and when."),
+        ("settings", "Each as it was used."),
+    ):
+        if len(rows := table_of(session, name)):
+            behaviour.add(_table(DynamicTable, name, text, rows))
+    if len(session.spikes):
+        _add_bins(file, session)
+    # Made in memory, since HDF5 can crash on a full disk where a plain write only fails.
+    image = io.BytesIO()
+    with h5py.File(image, "w") as hdf5, NWBHDF5IO(file=hdf5, mode="w") as writer:
+        writer.write(file)
+    with whole_file(path) as scratch:
+        scratch.write_bytes(image.getbuffer())
+
+
+def _subject(details: Mapping[str, str]) -> Any:
+    if not any(details.values()):
+        return None
+    sex, age = details["sex"].strip().upper(), details["age"].strip().upper()
+    if sex not in ("", "M", "F", "U", "O"):
+        raise InputError(
+            f"NWB can't take the sex {details['sex']!r}. Pass --set subject.sex=M, F, U or O."
+        )
+    if age and not re.fullmatch(rf"{DURATION}|{DURATION}/({DURATION})?|/{DURATION}", age):
+        raise InputError(
+            f"NWB can't take the age {details['age']!r}. Six years is --set subject.age=P6Y."
+        )
+    return Subject(
+        subject_id=details["id"] or None,
+        species=details["species"] or None,
+        sex=sex or None,
+        age=age or None,
+    )
+
+
+def _position(session: Session) -> Any:
+    series = []
+    for name, description in POINTS.items():
+        points = np.asarray(session.ticks[[f"{name}_x_cm", f"{name}_y_cm"]], float)
+        if name != "hand" or np.isfinite(points).any():
+            series.append(
+                SpatialSeries(
+                    name=name,
+                    description=f"{description} The stored numbers are in cm.",
+                    data=_packed(points),
+                    conversion=0.01,
+                    reference_frame="The workspace's centre, with y pointing up.",
+                    **_timing(session.ticks, session.tick),
+                )
+            )
+    return Position(series)
+
+
+def _add_bins(file: Any, session: Session) -> None:
+    """The counts stay counts: a units table would need spike times, which a session never had."""
+    timing = _timing(session.bins, session.bin_width)
+    neural = file.create_processing_module("ecephys", "Spike counts.")
+    neural.add(
+        TimeSeries(
+            name="spikes",
+            description="Spike counts, bins × units. Each time is the end of its bin.",
+            data=_packed(compact(session.spikes)),
+            unit="spikes",
+            **timing,
+        )
+    )
+    labels = pd.DataFrame({"channel_label": channel_labels(session)})
+    neural.add(_table(DynamicTable, "channels", "A row for each column of spikes.", labels))
+    layout = pd.DataFrame([constants(session)])
+    neural.add(_table(DynamicTable, "layout", "What bmitask decode reads them with.", layout))
+    for name, (values, description, unit) in bin_series(session).items():
+        file.processing["behavior"].add(
+            TimeSeries(
+                name=NWB_BIN_PREFIX + name,
+                description=f"{description} A row for each bin of spikes.",
+                data=_packed(values),
+                unit=unit or "n.a.",
+                **timing,
+            )
+        )
+
+
+def _timing(rows: pd.DataFrame, step: float) -> Mapping[str, Any]:
+    times = rows["time_s"].to_numpy()
+    if np.allclose(np.diff(times), step, rtol=1e-4):
+        return {"starting_time": float(times[0]), "rate": 1 / step}
+    return {"timestamps": times}
+
+
+def _table(kind: Any, name: str, description: str, rows: pd.DataFrame) -> Any:
+    columns = [
+        VectorData(
+            # NWB keeps that ending for the index of a ragged column.
+            name=re.sub("_index$", "_number", str(key)),
+            description=MEANINGS.get(str(key), f"The session's {key}."),
+            data=values.to_numpy() if pd.api.types.is_numeric_dtype(values) else values.tolist(),
+        )
+        for key, values in rows.dropna(axis="columns", how="all").items()
+    ]
+    return kind(name=name, description=description, columns=columns, id=np.arange(len(rows)))
+
+
+def _packed(values: Array) -> Any:
+    return H5DataIO(values, compression="gzip", shuffle=True)
