@@ -10,28 +10,30 @@ import numpy as np
 from pydantic import Field
 
 from bmitask import Cue, Decoder, DecoderSettings, Estimate, InputError, Parameters, Recording
-from bmitask.analysis.sweeps import widen_bins
 from bmitask.arrays import Array
+from bmitask.readers.binning import merge_bins
 
 from .gru import Gru
 from .maths.blending import blend_weights
+from .maths.dropouts import bridge_dropouts
 from .maths.validation import held_out
-from .svr import Svr
 from .ukf1 import Ukf1
 from .ukf2 import Ukf2
 
 MEMBERS: dict[str, tuple[type[Decoder], dict[str, Any]]] = {
     "ukf1": (Ukf1, {"sqrt": True}),
-    "ukf2": (Ukf2, {"sqrt": True, "threshold": 1}),
-    "svr": (Svr, {}),
+    "ukf2": (Ukf2, {"sqrt": True, "past_taps": 4, "future_taps": 4, "threshold": 1}),
     "gru": (Gru, {"seed": 0}),
-    "hardened-gru": (Gru, {"seed": 1, "drift": 0.2, "unit_dropout": 0.1}),
+    "noisy-gru": (Gru, {"seed": 1, "dropout": 0, "noise": 0.9}),
+    "hardened-gru": (Gru, {"seed": 2, "drift": 0.2, "unit_dropout": 0.1}),
 }
 
 WORKING_BIN_WIDTH = 0.05
 """In seconds. Much narrower bins are merged, since the members' memories are counted in bins."""
 
 FEWEST_BINS_TO_VALIDATE = 200
+_TRUSTED_TIME = 60.0
+"""With this many seconds held out, the pull toward equal weights matches the best error."""
 _RUN_UP = 40
 """How many bins are decoded before a held-out block, so that it isn't judged on a cold start."""
 
@@ -39,7 +41,7 @@ _RUN_UP = 40
 class AutoSettings(DecoderSettings):
     updates: int = Field(500, ge=1, le=1_000_000)
     """The most training steps for each recurrent network. They take most of the fit's time."""
-    seed: int = Field(0, ge=0, lt=2**31)
+    seed: int = Field(0, ge=0, lt=2**29)
     """Seeds the training of the recurrent networks."""
 
 
@@ -50,8 +52,9 @@ class Auto(Decoder):
     settings: AutoSettings
 
     def learn(self, recording: Recording) -> Parameters:
+        recording = bridge_dropouts(recording, self.notes)
         stride = max(1, round(WORKING_BIN_WIDTH / self.bin_width))
-        merged = recording if stride == 1 else widen_bins(recording, stride)
+        merged = recording if stride == 1 else merge_bins(recording, stride)
         weights = self._choose_weights(merged)
         members = self._fit_members(list(weights), merged)
         table = np.array([weights[name] if name in members else (0, 0) for name in MEMBERS], float)
@@ -114,7 +117,8 @@ class Auto(Decoder):
         truth = np.hstack([recording.position, recording.velocity])[held]
         estimates = [member.decode(test.spikes, starts=test.starts) for member in members.values()]
         errors = np.array([np.hstack(estimate[:2])[scored] - truth for estimate in estimates])
-        columns = [blend_weights(part.reshape(len(part), -1)) for part in np.dsplit(errors, 2)]
+        caution = _TRUSTED_TIME / min(held.sum() * recording.bin_width, 2 * _TRUSTED_TIME)
+        columns = [blend_weights(e.reshape(len(e), -1), caution) for e in np.dsplit(errors, 2)]
         return {
             name: (position, velocity)
             for name, position, velocity in zip(members, *columns, strict=True)
@@ -136,7 +140,7 @@ class Auto(Decoder):
     def _new_member(self, name: str) -> Decoder:
         kind, settings = MEMBERS[name]
         if kind is Gru:
-            seed = settings["seed"] + 2 * self.settings.seed
+            seed = settings["seed"] + len(MEMBERS) * self.settings.seed
             settings = settings | {"seed": seed, "updates": self.settings.updates}
         return kind(closed_loop=self.settings.closed_loop, **settings)
 

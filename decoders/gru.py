@@ -11,9 +11,9 @@ from bmitask.arrays import Array
 from .maths.recurrent import Adam, Network
 from .regressor import Regressor, RegressorSettings
 
-_LEARNING_RATE = 0.01
-_WEIGHT_DECAY = 0.5
-_PASSES = 200
+_LEARNING_RATE = 0.02
+_WEIGHT_DECAY = 0.4
+_PASSES = 250
 """The most times that training sees a bin, on average."""
 _SEQUENCES = 32
 _STEPS = 40
@@ -22,12 +22,14 @@ _WARM_UP = 10
 
 
 class GruSettings(RegressorSettings):
-    size: int = Field(64, ge=1, le=1024)
+    size: int = Field(48, ge=1, le=1024)
     """The number of gated recurrent units."""
     updates: int = Field(500, ge=1, le=1_000_000)
     """The most training steps. A short recording gets fewer."""
     dropout: float = Field(0.3, ge=0, lt=1)
     """The share of the counts that is hidden at random in training, against overfitting."""
+    noise: float = Field(0.0, ge=0, le=10)
+    """Gaussian noise that is added to the counts in training, in standard deviations."""
     unit_dropout: float = Field(0.0, ge=0, lt=1)
     """The share of the units that is hidden for a whole sequence, so that losing one is safe."""
     drift: float = Field(0.0, ge=0, le=10)
@@ -77,8 +79,11 @@ class Gru(Regressor):
     def _disturbed(self, inputs: Array, random: np.random.Generator) -> Array:
         """Steps × sequences × units, changed in place."""
         settings, each_sequence = self.settings, inputs.shape[1:]
-        inputs *= random.random(inputs.shape, np.float32) >= settings.dropout
-        inputs *= random.random(each_sequence, np.float32) >= settings.unit_dropout
-        inputs /= (1 - settings.dropout) * (1 - settings.unit_dropout)
+        if settings.dropout:
+            inputs *= random.random(inputs.shape, np.float32) >= settings.dropout
+        kept = random.random(each_sequence, np.float32) >= settings.unit_dropout
+        inputs *= kept / np.float32((1 - settings.dropout) * (1 - settings.unit_dropout))
         inputs += settings.drift * random.standard_normal(each_sequence, np.float32)
+        if settings.noise:
+            inputs += settings.noise * random.standard_normal(inputs.shape, np.float32)
         return inputs

@@ -7,9 +7,11 @@ import numpy as np
 from pydantic import Field
 
 from bmitask import Cue, Decoder, Estimate, Parameters, Recording
+from bmitask.analysis.accuracy import accuracy
 from bmitask.arrays import Array
 
 from .echo_state import EchoState
+from .maths.dropouts import bridge_dropouts
 from .maths.kinematics import derivatives
 from .maths.springs import Springs
 from .maths.validation import held_out
@@ -25,14 +27,18 @@ REGRESSORS: dict[str, type[Regressor]] = {
     "echo-state": EchoState,
 }
 
-_FREQUENCIES = np.geomspace(2, 16, 7)
-"""The natural frequencies to try, in rad/s: from a slow pursuit's to the fastest arm's."""
+_FREQUENCIES = np.geomspace(2, 45, 10)
+"""The natural frequencies to try, in rad/s: from a slow pursuit's to well above any arm's."""
 _DAMPING_RATIOS = (0.5, 0.7, 1.0, 1.4)
+_ACCURACY_MARGIN = 1.05
+"""Springs whose held-out MSE is within this factor of the best count as equally accurate."""
 
 
 class SpringSettings(HistorySettings):
     regressor: Literal["wiener", "svr", "mlp", "echo-state"] = "wiener"
     """What decodes the springs' stiffness from the counts."""
+    regressor_settings: dict[str, float] = Field({})
+    """Further settings of that regressor, such as `{ridge = 0.1}`."""
     stiffness: float | None = Field(None, gt=0, le=1e5)
     """Two opposed springs' total stiffness over the mass, in 1/s². By default it is fitted."""
     viscosity: float | None = Field(None, ge=0, le=1e4)
@@ -57,6 +63,8 @@ class Spring(Decoder):
         return float(self._springs.stiffness), float(self._springs.viscosity)
 
     def learn(self, recording: Recording) -> Parameters:
+        # A jump would pass for a huge force, and make the hand's spectrum look rough.
+        recording = bridge_dropouts(recording, self.notes)
         states = derivatives(recording, 2)
         springs = self._choose_springs(recording, states)
         stretch = springs.stretch(states[:, 2:4], states[:, 4:])
@@ -68,12 +76,12 @@ class Spring(Decoder):
             f"Per unit mass, the stiffness is {springs.stiffness:.3g}/s² "
             f"and the viscosity {springs.viscosity:.3g}/s."
         )
-        fitted = self._new_regressor(self.settings.regressor).regress(recording, outputs)
+        fitted = self._new_regressor().regress(recording, outputs)
         return fitted | {"springs": np.array(springs), "half_width": half_width}
 
     def prepare(self) -> None:
         self._springs = Springs(*self.parameters["springs"].tolist())
-        self._regressor = self._new_regressor(self.settings.regressor)
+        self._regressor = self._new_regressor()
         self._regressor.parameters = self.parameters
         self._regressor.prepare()
 
@@ -103,17 +111,12 @@ class Spring(Decoder):
         )
         return Estimate(self._position, self._velocity, goal=goal)
 
-    def _new_regressor(self, name: str) -> Regressor:
-        return REGRESSORS[name](
-            **self.settings.model_dump(include=set(HistorySettings.model_fields))
-        )
+    def _new_regressor(self) -> Regressor:
+        shared = self.settings.model_dump(include=set(HistorySettings.model_fields))
+        return REGRESSORS[self.settings.regressor](**shared | self.settings.regressor_settings)
 
     def _choose_springs(self, recording: Recording, states: Array) -> Springs:
-        """The springs with the least position error on held-out blocks.
-
-        The rest point is linear in position, velocity and acceleration. So one linear filter for
-        those three gives the decoded rest point of every candidate.
-        """
+        """Of the springs that are accurate on held-out blocks, those most like the hand."""
         stiffness, viscosity = self.settings.stiffness, self.settings.viscosity
         if stiffness is not None and viscosity is not None:
             return Springs(stiffness, viscosity)
@@ -125,17 +128,30 @@ class Spring(Decoder):
             ]
         )
         held = held_out(len(recording))
-        linear = self._new_regressor("wiener")
-        linear.parameters = linear.regress(recording[~held], states[~held])
-        linear.prepare()
-        every = Springs(candidates[:, :1], candidates[:, 1:])
-        errors = np.zeros(len(candidates))
-        validation = recording[held]
-        for bins in validation.segments:
-            decoded = linear.predict(validation.spikes[bins])
-            position, velocity = decoded[0, :2], np.zeros(2)
-            for row, true in zip(decoded, validation.position[bins], strict=True):
-                goal = row[:2] + every.stretch(row[2:4], row[4:])
-                position, velocity = every.advance(position, velocity, goal, self.bin_width)
-                errors += ((position - true) ** 2).sum(axis=1)
-        return Springs(*candidates[errors.argmin()].tolist())
+        regressor, test = self._new_regressor(), recording[held]
+        regressor.parameters = regressor.regress(recording[~held], states[~held])
+        regressor.prepare()
+        paths = _paths(Springs(candidates[:, :1], candidates[:, 1:]), regressor, test)
+        scores = [accuracy(test.position, path, test.starts) for path in paths]
+        errors = np.array([score.mse for score in scores])
+        gaps = np.nan_to_num([score.spectrum_db.max() for score in scores])
+        accurate = np.flatnonzero(errors <= errors.min() * _ACCURACY_MARGIN)
+        return Springs(*candidates[accurate[gaps[accurate].argmin()]].tolist())
+
+
+def _paths(candidates: Springs, regressor: Regressor, test: Recording) -> Array:
+    """Candidates × bins × 2.
+
+    The rest point is linear in position, velocity and acceleration. So one regressor for those
+    three gives the decoded rest point of every candidate.
+    """
+    path = []
+    for bins in test.segments:
+        regressor.start()
+        decoded = regressor.predict(test.spikes[bins])
+        position, velocity = decoded[0, :2], np.zeros(2)
+        for row in decoded:
+            goal = row[:2] + candidates.stretch(row[2:4], row[4:])
+            position, velocity = candidates.advance(position, velocity, goal, test.bin_width)
+            path.append(position)
+    return np.stack(path, axis=1)

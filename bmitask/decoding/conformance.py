@@ -39,6 +39,10 @@ def check_decoder(decoder: str | type[Decoder], /, **settings: Any) -> list[str]
     kind = load_class("decoder", decoder, Decoder) if isinstance(decoder, str) else decoder
     if not (isinstance(kind, type) and issubclass(kind, Decoder)):
         raise InputError("check_decoder takes a decoder's name, or a subclass of bmitask.Decoder.")
+    if kind.__qualname__ != kind.__name__:
+        raise InputError(
+            f"A saved {kind.__name__} could never be loaded. Define it at its module's top level."
+        )
     suite = _Suite(partial(kind, **settings))
     failures = _failures({"fitting and decoding": suite.fit})
     checks = {} if failures else suite.checks()

@@ -5,15 +5,12 @@ from scipy.optimize import nnls
 
 from bmitask.arrays import Array
 
-CAUTION = 0.5
-"""The pull toward equal weights, relative to the best estimate's error."""
 
-
-def blend_weights(errors: Array, caution: float = CAUTION) -> Array:
+def blend_weights(errors: Array, caution: float) -> Array:
     """Weights that aren't negative and sum to 1, from a row of held-out errors for each estimate.
 
-    They minimise the blend's mean squared error plus a penalty on unequal weights. Held-out data
-    is short, and later data differs from it, so a narrow lead shouldn't win all the weight.
+    They minimise the blend's mean squared error, in units of the best estimate's, plus ``caution``
+    times their squares. Later data differs from held-out data, so a narrow lead shouldn't win all.
     """
     moments = errors @ errors.T
     moments /= max(moments.diagonal().min(), 1e-12 * moments.max(), 1e-300)

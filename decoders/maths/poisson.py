@@ -9,7 +9,7 @@ from bmitask.arrays import Array
 
 from .gaussian import spread
 
-_SLOPE_PRIOR = 4.0
+SLOPE_PRIOR = 4.0
 """The precision of a weak prior on standardised slopes. Without it a rare unit has no optimum."""
 _LARGEST_LOG_COUNT = 12.0
 """No unit fires this much in a bin, and the cap keeps a wild prediction from overflowing."""
@@ -38,7 +38,7 @@ def fit_tuning(states: Array, counts: Array) -> Tuning:
     design = np.column_stack([(states - mean) / scale, np.ones(len(states))])
     size = design.shape[1]
     products = (design[:, :, None] * design[:, None]).reshape(len(design), -1)
-    prior = np.diag([_SLOPE_PRIOR] * (size - 1) + [0])
+    prior = np.diag([SLOPE_PRIOR] * (size - 1) + [0])
     observed = counts.T @ design
     observed[:, -1] = np.maximum(observed[:, -1], 1e-3)  # A silent unit's log rate must be finite.
     weights = np.zeros_like(observed)

@@ -93,7 +93,7 @@ def _outer_sum(left: Array, right: Array) -> Array:
 
 
 class Adam:
-    """Adam with weight decay, in single precision, at a rate that falls to zero over ``updates``."""
+    """Adam with weight decay, in single precision. The rate falls to zero over ``updates``."""
 
     def __init__(self, network: Network, updates: int, rate: float, decay: float) -> None:
         self.network = Network(*(array.astype(np.float32) for array in network))

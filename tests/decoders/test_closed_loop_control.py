@@ -1,0 +1,18 @@
+"""The simulated monkey can use each of these decoders, with its default settings."""
+
+import pytest
+
+from bmitask.running.plan import make_plan
+from bmitask.simulation import run_unlogged
+
+NAMES = "population-vector wiener svr mlp echo-state spring point-process reach reach-target auto"
+
+
+@pytest.mark.parametrize("name", NAMES.split())
+def test_it_acquires_center_out_targets(name):
+    settings = {"calibration.duration": 40 if name == "auto" else 90}
+    scores = run_unlogged(
+        make_plan("center-out", name, settings, duration=60, seed=0)
+    ).tally.scores()
+    assert scores["success_rate"] >= 0.9
+    assert scores["bit_rate"] > 0.4
