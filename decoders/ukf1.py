@@ -5,12 +5,15 @@ UKF2's additions can be switched on here, one at a time, as in that paper's Tabl
 """
 
 import math
+from typing import ClassVar
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 
 from bmitask import Cue, Decoder, DecoderSettings, Estimate, Parameters, Recording
 from bmitask.arrays import Array
+from bmitask.decoding.base import LawName
 
 from .maths.block_ridge import fit_ridge
 from .maths.gaussian import conditioned, inverse, second_moment
@@ -35,6 +38,8 @@ TARGET_ATTRACTION = 0.01
 LEAST_PENALTY = 0.009
 """Taps are nearly collinear. With less ridge, the tuning rests on differences between them that
 barely occur in training, which predicts spikes no worse but misleads the filter."""
+PATH_MEMORY = 1.0
+"""In seconds: for how long a pursued target keeps its course."""
 JITTER = 1e-6
 """Derivatives are exact functions of the positions, but sigma points need a full covariance."""
 
@@ -71,7 +76,7 @@ class Ukf1(Decoder):
 
     Settings = Ukf1Settings
     settings: Ukf1Settings
-    default_law = "position"
+    default_law: ClassVar[LawName] = "position"
 
     def learn(self, recording: Recording) -> Parameters:
         taps = self._layout(self.settings.target and recording.target is not None)
@@ -82,7 +87,6 @@ class Ukf1(Decoder):
         kinematics = derivatives(recording.replace(position=position), taps.order)
         if taps.target and recording.target is not None:
             kinematics = np.hstack([kinematics, recording.target])
-        physical = self._physical(taps, pursuit=taps.target and is_pursuit(recording))
         moves = bins_with_past(recording, taps.order + 1)
         mean, covariance = first_state(kinematics, recording.starts)
         return {
@@ -90,7 +94,7 @@ class Ukf1(Decoder):
             "first_covariance": covariance,
             "jitter": JITTER * (kinematics.var(axis=0) + 1e-3),
             **self._learn_tuning(recording, kinematics, taps),
-            **self._learn_motion(kinematics, moves, taps, physical),
+            **self._learn_motion(kinematics, moves, taps, taps.target and is_pursuit(recording)),
         }
 
     def prepare(self) -> None:
@@ -186,21 +190,25 @@ class Ukf1(Decoder):
         }
 
     def _learn_motion(
-        self, kinematics: Array, bins: Array, taps: Taps, physical: Array
+        self, kinematics: Array, bins: Array, taps: Taps, pursuit: bool
     ) -> Parameters:
         """How one tap follows from the one before: as fitted, and under the laws of motion."""
-        size, moving = kinematics.shape[1], 2 * (taps.order + 1)
-        transition, drive = np.zeros((size, size)), np.zeros(size)
-        # Offline, the target is decoded but doesn't act on the movement.
-        for part in [slice(moving), *[TARGET] * taps.target]:
-            pairs = np.hstack([kinematics[bins - 1, part], kinematics[bins, part]])
-            fit = fit_ridge(pairs.__getitem__, np.arange(len(bins)), pairs.shape[1] // 2)
-            transition[part, part], drive[part] = fit.slopes, fit.offset
+        physical = self._physical(taps, pursuit=pursuit)
         before, after = kinematics[bins - 1], kinematics[bins]
+        pairs = np.hstack([before, after])
+        transition, drive, _ = fit_ridge(pairs.__getitem__, np.arange(len(bins)), len(physical))
+        residuals = after - before @ transition.T - drive
+        noise = second_moment(residuals)
+        if pursuit:
+            # A smooth path's residuals add up over many bins. Taken as independent, they would
+            # pin the target down, and the position with it.
+            window = min(math.ceil(PATH_MEMORY / self.bin_width), len(bins))
+            sums = sliding_window_view(residuals[:, TARGET], window, axis=0).sum(axis=2)
+            noise[TARGET, TARGET] += second_moment(sums) / window
         return {
             "transition": transition,
             "drive": drive,
-            "transition_noise": second_moment(after - before @ transition.T - drive),
+            "transition_noise": noise,
             "physical": physical,
             "physical_noise": second_moment(after - before @ physical.T),
         }

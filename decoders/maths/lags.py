@@ -29,7 +29,7 @@ class DelayLine:
             return values
         self._row = (self._row + 1) % self._depth
         self._ring[self._row] = values
-        return self._ring.take(self._picks[self._row])
+        return np.asarray(self._ring.take(self._picks[self._row]))
 
     def run(self, values: Array) -> Array:
         """Delay a whole segment, bins × units."""

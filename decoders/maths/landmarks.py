@@ -108,7 +108,7 @@ class LandmarkDetector:
             entries = (total + leave)[kinds, exits, None] + order
             staying = total + stay
             lingers = staying[:, -1] > staying[:, -2]
-            choices.append((exits, entries.argmax(axis=0), lingers))
+            choices.append((exits, entries.argmax(axis=0), np.asarray(lingers)))
             best = np.column_stack(
                 [entries.max(axis=0), staying[:, :-2], staying[:, -2:].max(axis=1)]
             )

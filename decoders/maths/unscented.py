@@ -51,4 +51,5 @@ def _root(matrix: Array) -> Array:
     if not failure:
         return np.asarray(factor)
     variances, axes = np.linalg.eigh(matrix)
-    return np.linalg.qr((axes * np.sqrt(variances.clip(1e-15 * variances.max()))).T, mode="r").T
+    root = axes * np.sqrt(variances.clip(1e-15 * variances.max()))
+    return np.asarray(np.linalg.qr(root.T, mode="r")).T

@@ -76,8 +76,6 @@ CONTROL_CLAIMS = (
 )
 
 BLOCKS = 8
-QUICK_BINS = 8_000, 2_400
-"""The most of a recording that a quick run trains and tests on."""
 
 
 def reproduce(request: Request) -> Findings:
@@ -111,8 +109,6 @@ def _offline(
     request: Request, findings: Findings, progress: Callable[[int, int], None]
 ) -> list[Scores]:
     if parts := given_parts(request):
-        if request.quick:
-            parts = parts[0][: QUICK_BINS[0]], parts[1][: QUICK_BINS[1]]
         findings.notes.append(
             f"Tables 1 and 2 are on real data: {describe(parts)}. {BLOCKS} contiguous blocks of "
             "the test part stand in for sessions, and are less independent than sessions are."
@@ -229,5 +225,6 @@ def _accuracy_figure(found: dict[str, Prediction]) -> Figure:
         errors = [each.sem for each in means]
         panel.errorbar([each.mean for each in means], list(found), xerr=errors, fmt="o", capsize=3)
         panel.set_xlabel(title)
+        panel.locator_params(axis="x", nbins=5)
     panels[0].invert_yaxis()
     return figure

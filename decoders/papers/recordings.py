@@ -14,6 +14,9 @@ from bmitask.studies.paper import Request
 Parts = tuple[Recording, Recording]
 """For training and for testing."""
 
+QUICK_BINS = 8_000, 2_400
+"""The most of a recording that a quick run trains and tests on."""
+
 RICH_NEURONS = (
     "The simulated neurons are the rich population, with its default depths. They fire 0.1 s "
     "before the hand, share noise, and encode all of Li's features, the target among them. "
@@ -24,7 +27,10 @@ RICH_NEURONS = (
 def given_parts(request: Request) -> Parts | None:
     if request.recording is None:
         return None
-    return split(request.recording) if request.test is None else (request.recording, request.test)
+    train, test = (
+        split(request.recording) if request.test is None else (request.recording, request.test)
+    )
+    return (train[: QUICK_BINS[0]], test[: QUICK_BINS[1]]) if request.quick else (train, test)
 
 
 def simulated_parts(

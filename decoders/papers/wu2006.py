@@ -61,7 +61,8 @@ def reproduce(request: Request) -> Findings:
     ]
     for done, step in enumerate(steps):
         request.progress(done, len(steps))
-        findings.claims += [Claim(*words, data, bool(holds)) for *words, holds in step]
+        for claim, paper, ours, holds in step:
+            findings.claims.append(Claim(claim, paper, ours, data, bool(holds)))
     request.progress(len(steps), len(steps))
     return findings
 
@@ -104,7 +105,7 @@ def _lags(findings: Findings, data: Analyses) -> Iterator[Verdict]:
 
     found = data.standard.position
     yield (
-        "Position is reconstructed well (here: within 0.02 of the CC and 10% of the MSE)",
+        "Position is reconstructed well (here: no more than 0.02 in CC and 10% in MSE worse)",
         "CC 0.82, 0.93; MSE 5.87 cm²",
         f"CC {found.cc[0]:.2f}, {found.cc[1]:.2f}; MSE {_errors(found.mse)}",
         (found.cc >= [0.80, 0.91]).all() and found.mse <= 1.1 * 5.87,

@@ -187,5 +187,5 @@ def _box_cox_figure(profile: Array) -> Figure:
     figure, axes = new_figure()
     axes.plot(POWERS, profile - profile[POWERS == 1])
     axes.axhline(0, color=FAINT, linestyle="--")
-    axes.set(xlabel="Power of the target, λ", ylabel="Log probability, less that at λ = 1 (nats)")
+    axes.set(xlabel="Power of the target, λ", ylabel="Log probability,\nless that at λ = 1 (nats)")
     return figure

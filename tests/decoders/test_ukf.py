@@ -111,6 +111,7 @@ def test_each_feature_keeps_the_contract_alone(settings):
 @pytest.mark.parametrize(
     ("name", "closed_loop"), [("ukf1", False), ("ukf2", False), ("ukf2", True)]
 )
+@pytest.mark.timeout(600)
 def test_the_covariance_stays_positive_definite_for_an_hour(name, closed_loop):
     # Wide bins keep the hour affordable; one case runs at the usual width.
     width = 0.05 if closed_loop else 0.5
