@@ -24,8 +24,9 @@ def read_text(path: Path, *, limit: int, encoding: str | None = None) -> str:
     """
     try:
         with path.open("rb") as file:
-            # A pipe has no size to check, so the read is bounded too.
-            data = None if path.stat().st_size > limit else file.read(limit + 1)
+            size = path.stat().st_size
+            # A pipe has no size to check, so its read is bounded instead.
+            data = None if size > limit else file.read(size or limit + 1)
     except OSError as error:
         raise InputError(f"Can't read {path}: {error.strerror}. Check the path.") from error
     if data is None or len(data) > limit:

@@ -68,57 +68,52 @@ def command(
 
     names = names or ["kalman"]
     _check_outputs(plot, out)
-    decoders = offline_decoders(names, config, assignments)
-    fitted = [name for name, decoder in zip(names, decoders, strict=True) if decoder.units]
+    decoders = dict(zip(names, offline_decoders(names, config, assignments), strict=True))
+    fitted = [name for name, decoder in decoders.items() if decoder.units]
     if fitted and (folds is not None or vary):
         raise InputError(f"--folds and --vary fit anew, so they need a name, not {fitted[0]}.")
     if folds is not None and (test_path or vary):
         raise InputError("--folds makes its own test parts. Use it without --test and --vary.")
-    key, values = sweeps.parse_sweep(vary, decoders) if vary else ("", [])
+    key, values = sweeps.parse_sweep(vary, list(decoders.values())) if vary else ("", [])
 
     recording = read_recording(path, reading)
     test = read_recording(test_path, reading) if test_path else None
-    parts = _parts(recording, test, folds, all_fitted=len(fitted) == len(names))
+    parts = _parts(recording, test, folds, all_fitted=len(fitted) == len(decoders))
     if fitted and test is None:
         note(f"If {fitted[0]} was fitted on this recording, its scores are not on held-out data.")
-    runs = [_run(name, decoder, parts) for name, decoder in zip(names, decoders, strict=True)]
+    runs = {name: _run(name, decoder, parts) for name, decoder in decoders.items()}
+    rows = [results.result(name, run) for name, run in runs.items()]
     summary: dict[str, Any] = {
-        "results": [results.result(name, run) for name, run in zip(names, runs, strict=True)],
+        "results": rows,
         "units": recording.units,
         "bin_width_s": recording.bin_width,
         "test_bins": sum(len(part) for _, part in parts),
         "notes": [*recording.notes, *(test.notes if test else ())],
     }
-    curves = {
-        name: sweeps.sweep(decoder, *parts[0], key, values, repeats=repeats, seed=seed)
-        for name, decoder in zip(names, decoders, strict=True)
-        if vary
-    }
     if vary:
+        curves = {
+            name: sweeps.sweep(decoder, *parts[0], key, values, repeats=repeats, seed=seed)
+            for name, decoder in decoders.items()
+        }
         summary["sweep"] = results.sweep_rows(key, curves)
     if predict_spikes:
         summary["encoding"] = results.encoding_rows(encoding.predict_spikes(recording))
     # Printed first, so that a file that can't be written doesn't cost the result.
     (print_json if as_json else results.print_summary)(summary)
 
-    labels = {row["decoder"]: results.label(row) for row in summary["results"]}
+    marked = {row["decoder"]: results.label(row) for row in rows}
     if out:
         from ..writers.estimates import save_estimates
 
-        save_estimates(out, dict(zip(labels.values(), _distinct(names, runs), strict=True)))
+        save_estimates(out, {marked[name]: run for name, run in runs.items()})
     if plot:
-        from ..report import offline_plots
+        from ..report.offline_plots import movement_figure, save_figure, sweep_figure
 
         if vary:
-            figure = offline_plots.sweep_figure(key, {labels[n]: c for n, c in curves.items()})
+            figure = sweep_figure(key, {marked[name]: curve for name, curve in curves.items()})
         else:
-            firsts = [run[0] for run in _distinct(names, runs)]
-            figure = offline_plots.movement_figure(dict(zip(labels.values(), firsts, strict=True)))
-        offline_plots.save_figure(figure, plot)
-
-
-def _distinct(names: list[str], runs: list[list["Evaluation"]]) -> list[list["Evaluation"]]:
-    return list(dict(zip(names, runs, strict=True)).values())
+            figure = movement_figure({marked[name]: run[0] for name, run in runs.items()})
+        save_figure(figure, plot)
 
 
 def _check_outputs(plot: Path | None, out: Path | None) -> None:

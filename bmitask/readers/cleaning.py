@@ -51,6 +51,7 @@ class Cleaner:
         counts = self._valid_counts(counts, names)
         if not self._as_is:
             self.leave_out(self._bursts(counts), "Bursts of artefacts, far above the usual counts,")
+            self.leave_out(self._blackouts(counts), "Every channel is silent")
         kept = counts if self.keep.all() else counts[self.keep]
         if len(kept) < 2:
             return counts
@@ -124,6 +125,14 @@ class Cleaner:
         # Fractions have no known scale, so no value of theirs is beyond belief by itself.
         alone[alone] = counts[alone] % 1 == 0
         return np.asarray(together | alone.any(axis=1))
+
+    def _blackouts(self, counts: Array) -> Mask:
+        """Stretches with no spike where hundreds were due: the array wasn't being recorded."""
+        total = counts.sum(axis=1, dtype=float)
+        silent = runs(total == 0)
+        bins = silent[:, 1] - silent[:, 0]
+        long = (bins * self._width >= SHORTEST_FREEZE) & (bins * total.mean() > 200)
+        return self._within(silent[long])
 
     def _steps(self, position: Array) -> Array:
         """How far the position moved into each bin; NaN where that is unknown."""

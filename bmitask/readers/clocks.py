@@ -69,7 +69,9 @@ def step_of(clocks: list[Array]) -> float:
     if not len(known) or (median := np.median(known)) <= 0:
         return np.nan
     usual = known[np.abs(known - median) < 0.55 * median]
-    if len(usual) < 0.7 * len(known):
+    # Samples stamped in chunks have many equal, tiny steps that cover almost none of the time.
+    elapsed = known.clip(0, np.percentile(known, 99.5, method="lower")).sum()
+    if len(usual) < 0.7 * len(known) or usual.sum() < 0.02 * elapsed:
         return np.nan
     step = float(usual.mean())
     neat = float(f"{step:.3g}")
@@ -79,6 +81,9 @@ def step_of(clocks: list[Array]) -> float:
 def breaks(clock: Array, step: float) -> Mask:
     """True for each sample after which a regular clock skipped ahead or went back."""
     steps = np.diff(clock, prepend=clock[:1])
+    if len(clock) > 20 and np.isnan(step_of([clock])):
+        # Samples that were stamped as they arrived, in chunks, can only show a large gap.
+        return np.asarray(np.abs(steps) > max(5 * step, 0.1))
     return np.asarray((steps > 1.75 * step) | (steps < -0.5 * step))
 
 

@@ -111,7 +111,11 @@ def _find_position(catalogue: Catalogue, spikes: Variable) -> Variable:
 def _could_be_spikes(variable: Variable) -> bool:
     if not variable.is_numeric or variable.kind == "intervals":
         return False
-    if any(suggests(role, f"{variable.leaf} {variable.kind}") for role in NOT_SPIKES):
+    # Bridges often give a stream of spikes the type EEG, so its name counts for more.
+    title = (
+        variable.leaf if suggests("spikes", variable.leaf) else f"{variable.leaf} {variable.kind}"
+    )
+    if any(suggests(role, title) for role in NOT_SPIKES):
         return False
     values = sample(variable)
     if suggests("spikes", variable.leaf) and suggests("clock", variable.leaf):

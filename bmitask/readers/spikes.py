@@ -38,7 +38,10 @@ def bin_spikes(
         binned = _from_times(catalogue, asked, spikes, trains, movement)._replace(channels=labels)
     else:
         binned = _from_counts(catalogue, asked, spikes, movement)
-    _require_few_units(binned.trials[0].values.shape[1], spikes)
+    units = binned.trials[0].values.shape[1]
+    _require_few_units(units, spikes)
+    if binned.channels and len(binned.channels) != units:  # They named the trials.
+        binned = binned._replace(channels=None)
     wanted = asked.rebin or asked.bin_width or binned.width
     return binned._replace(merge=merge_factor(binned.width, wanted))
 

@@ -95,6 +95,12 @@ def test_a_burst_of_artefacts_is_left_out(units, value):
     assert len(load(noisy, as_is=True)) == BINS
 
 
+def test_a_stretch_in_which_the_array_was_off_is_left_out():
+    recording = load(changed(S.counts, slice(100, 160), 0))
+    assert_lost(recording, 100, 160)
+    assert "Every channel is silent in 60 bins" in recording.notes[0]
+
+
 @pytest.mark.parametrize("rate", [0.001, 0.02, 1, 40])
 def test_poisson_counts_are_never_taken_for_faults(rate):
     random = np.random.default_rng(1)

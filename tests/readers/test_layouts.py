@@ -190,6 +190,14 @@ def test_a_gap_in_the_counts_clock_is_a_join():
     assert "clock skips or restarts in 1 bin: 200 (at 10 s)" in recording.notes[-1]
 
 
+def test_bins_stamped_in_chunks_are_not_taken_for_gaps():
+    path = npz(spikes=S.counts, pos=S.position, time_s=np.arange(BINS) // 4 * 0.2 + S.time / 1e3)
+    assert "irregular clock" in refused(path, unit="cm")
+    recording = load_recording(path, **SAID)
+    assert_is_sample(recording)
+    assert len(recording.segments) == 1
+
+
 def test_rates_become_counts():
     assert_is_sample(load_recording(npz(rate=S.counts / WIDTH, pos=S.position), **SAID))
     smooth = S.counts + 0.123

@@ -92,7 +92,7 @@ def test_xdf_spike_events():
 
 def test_an_xdf_dropout_is_a_join():
     kept = np.r_[:300, 320:600]
-    save_xdf("a.xdf", ("array", "Spikes", 20, S.time[kept] + 100, S.counts[kept], []), CURSOR)
+    save_xdf("a.xdf", ("counts", "EEG", 20, S.time[kept] + 100, S.counts[kept], []), CURSOR)
     recording = load_recording("a.xdf")
     np.testing.assert_allclose(recording.position, S.position[kept], atol=1e-6)
     assert np.flatnonzero(recording.starts).tolist() == [0, 300]
