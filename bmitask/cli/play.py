@@ -8,6 +8,7 @@ from typer import Option
 
 from ..errors import InputError
 from . import options
+from .lsl_options import Network
 from .output import note
 from .summary import print_run
 
@@ -30,6 +31,10 @@ def command(
             "--calibrate-joystick", help="First find its axes, centre and range, and save them."
         ),
     ] = False,
+    publish: Annotated[
+        bool, Option("--publish", help="Publish the cursor, the target and the events over LSL.")
+    ] = False,
+    network: Network = False,
 ) -> None:
     """Play a task in a window. With a decoder, your hand drives simulated neurons."""
     from ..display.sdl import is_visible
@@ -39,10 +44,17 @@ def command(
     from ..game.stick_screen import calibrate_joystick
     from ..inputs.devices import open_hand
     from ..inputs.joystick import Joystick
+    from ..rig.outputs import rig_outputs
     from ..settings.layers import user_table
     from ..storage.folder import refuse_taken
 
     refuse_taken(out)
+    if publish:
+        from ..streams.network import configure
+
+        configure(network)
+    elif network:
+        raise InputError("--network is for the streams that --publish makes. Add --publish.")
     device, table = device.lower(), user_table(config, assignments)
     new_plan = partial(plan_game, task, device, decoder, table, duration=duration, seed=seed)
     plan = new_plan()
@@ -58,7 +70,8 @@ def command(
         waits = is_visible() and duration is None and not as_json
         buttons = ("Close",) if out else (AGAIN, "Close")
         while True:
-            outcome = play(window, plan, hand, out)
+            with rig_outputs(plan, note, publish=publish) as outputs:
+                outcome = play(window, plan, hand, out, outputs)
             if outcome.remark:
                 note(outcome.remark)
             print_run(outcome.run, as_json)

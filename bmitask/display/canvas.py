@@ -16,6 +16,7 @@ from .theme import Colour, Theme
 from .view import Page, Point
 
 MOST_LABELS = 400
+LARGE_RADIUS = 16
 SMALLEST_SHRINK = 0.75
 """Text that is too wide shrinks by this much at most. Then it is cut short."""
 
@@ -26,28 +27,52 @@ class Canvas:
         self.surface, self.theme = surface, theme
         self.size = surface.get_size()
         self.page = Page.of_window(self.size)
-        self._backdrop: pygame.Surface | None = None
-        self._key: Hashable = None
+        self._backdrop = surface.copy()
+        self._key: object = object()
+        self._layers: dict[str, tuple[object, list[pygame.Rect]]] = {}
         self._drawn: list[pygame.Rect] = []
         self._fonts: dict[tuple[int, bool], pygame.Font] = {}
         self._labels: dict[Hashable, pygame.Surface] = {}
 
-    def begin(self, key: Hashable = None, paint: Callable[[], None] = lambda: None) -> None:
+    def begin(self, key: object = None, paint: Callable[[], None] = lambda: None) -> None:
         """Erase the last frame. ``paint`` draws the backdrop, whenever ``key`` has changed."""
-        if self._backdrop is None or key != self._key:
+        if key != self._key:
             self.surface.fill(self.theme.background)
             paint()
-            self._backdrop, self._key = self.surface.copy(), key
+            self._backdrop.blit(self.surface)
+            self._key, self._layers = key, {}
         else:
-            for rect in self._drawn:
-                self.surface.blit(self._backdrop, rect, rect)
+            self.surface.blits([(self._backdrop, rect, rect) for rect in self._drawn], False)
         self._drawn.clear()
+
+    def layer(self, name: str, key: object, paint: Callable[[], object]) -> None:
+        """A part of the backdrop that is painted again only when ``key`` changes.
+
+        It must lie on the bare background, and come before whatever passes over it.
+        """
+        known, old = self._layers.get(name, (None, []))
+        if name in self._layers and key == known:
+            return
+        for rect in old:
+            self._backdrop.fill(self.theme.background, rect)
+        shown, drawn, new = self.surface, self._drawn, list[pygame.Rect]()
+        self.surface, self._drawn = self._backdrop, new
+        try:
+            paint()
+        finally:
+            self.surface, self._drawn = shown, drawn
+        self._layers[name] = key, new
+        shown.blits([(self._backdrop, rect, rect) for rect in {tuple(r) for r in old + new}], False)
 
     def disc(self, centre: Point, radius: float, colour: Colour, width: float = 0) -> None:
         """With a ``width``, only its rim."""
+        radius, rim = round(radius), max(round(width), 1) if width else 0
+        if radius > LARGE_RADIUS and not rim:
+            # Only the edge needs smoothing, and pygame's smooth fill is slow.
+            pygame.draw.circle(self.surface, colour, centre, radius - 2)
+            rim = 5
         if radius >= 1:
-            rim = max(round(width), 1) if width else 0
-            self._drew(pygame.draw.aacircle(self.surface, colour, centre, round(radius), rim))
+            self._drew(pygame.draw.aacircle(self.surface, colour, centre, radius, rim))
 
     def line(self, start: Point, end: Point, colour: Colour, width: float = 1) -> None:
         self._drew(pygame.draw.aaline(self.surface, colour, start, end, max(round(width), 1)))

@@ -74,19 +74,25 @@ def draw_screen(
 ) -> None:
     """A whole picture. ``layout`` gives the grid or ring, and ``side`` draws the right column."""
     canvas.begin(("play", workspace_key(layout)), lambda: draw_workspace(canvas, view, layout))
-    draw_scene(canvas, view, scene)
     # At its real size, the workspace can leave no room for the rest.
     field, page = view.square(), canvas.page
     if not canvas.theme.bare and field.width <= (FIELD + MARGIN) * page.unit:
         _draw_scores(canvas, hud)
         if side is not None:
             side(canvas)
-        room = (PAGE[0] - 2 * MARGIN) * page.unit
-        for text, y, size in ((hud.header, TOP / 2, 18), (hud.footer, PAGE[1] - TOP / 2, 15)):
-            at = page.at(MIDDLE, y)
-            canvas.text(text, at, size * page.unit, canvas.theme.faint, anchor="center", width=room)
+        canvas.layer("header", hud.header, lambda: draw_header(canvas, hud.header))
+        canvas.layer("footer", hud.footer, lambda: draw_footer(canvas, hud.footer))
+    draw_scene(canvas, view, scene)
     if hud.banner is not None:
         _draw_banner(canvas, hud.banner)
+
+
+def draw_header(canvas: Canvas, text: str) -> None:
+    _draw_across(canvas, text, TOP / 2, 18)
+
+
+def draw_footer(canvas: Canvas, text: str) -> None:
+    _draw_across(canvas, text, PAGE[1] - TOP / 2, 15)
 
 
 def draw_figure(canvas: Canvas, shown: Figure, x: float, y: float, size: float = 40) -> None:
@@ -103,13 +109,23 @@ def draw_figure(canvas: Canvas, shown: Figure, x: float, y: float, size: float =
 def _draw_scores(canvas: Canvas, hud: Hud) -> None:
     theme, page, unit = canvas.theme, canvas.page, canvas.page.unit
     room = COLUMN * unit
-    canvas.text(hud.title, page.at(MARGIN, TOP), 26 * unit, theme.text, bold=True, width=room)
-    canvas.text(hud.subtitle, page.at(MARGIN, TOP + 36), 16 * unit, theme.target, width=room)
+
+    def draw_text() -> None:
+        canvas.text(hud.title, page.at(MARGIN, TOP), 26 * unit, theme.text, bold=True, width=room)
+        canvas.text(hud.subtitle, page.at(MARGIN, TOP + 36), 16 * unit, theme.target, width=room)
+        for index, shown in enumerate(hud.figures):
+            draw_figure(canvas, shown, MARGIN, TOP + 104 + 92 * index)
+
+    canvas.layer("scores", (hud.title, hud.subtitle, *hud.figures), draw_text)
     if hud.progress is not None:
         canvas.box(page.rect(MARGIN, TOP + 74, COLUMN, 6), theme.line)
         canvas.box(page.rect(MARGIN, TOP + 74, COLUMN * min(hud.progress, 1), 6), theme.target)
-    for index, shown in enumerate(hud.figures):
-        draw_figure(canvas, shown, MARGIN, TOP + 104 + 92 * index)
+
+
+def _draw_across(canvas: Canvas, text: str, y: float, size: float) -> None:
+    page, colour = canvas.page, canvas.theme.faint
+    room = (PAGE[0] - 2 * MARGIN) * page.unit
+    canvas.text(text, page.at(MIDDLE, y), size * page.unit, colour, anchor="center", width=room)
 
 
 def _draw_banner(canvas: Canvas, banner: Banner) -> None:

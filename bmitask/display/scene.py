@@ -14,7 +14,7 @@ from .view import View
 CURSOR_RADIUS = 0.3
 """In cm. The cursor is a point: only its centre counts."""
 TRAIL_TIME = 0.45
-TRAIL_PIECES = 24
+TRAIL_PIECES = 16
 BURST_TIME = 0.45
 SPARKS = 10
 
@@ -78,11 +78,11 @@ def draw_scene(canvas: Canvas, view: View, scene: Scene) -> None:
     if not theme.bare:
         for burst in scene.bursts:
             _draw_burst(canvas, view, burst)
+        _draw_trail(canvas, view, scene.trail)
     if scene.target is not None:
         _draw_target(canvas, view, scene, scene.target)
     cursor, radius = view.pixel(scene.cursor), max(CURSOR_RADIUS * view.scale, 3)
     if not theme.bare:
-        _draw_trail(canvas, view, scene.trail)
         # An outline keeps the cursor visible on a filled target.
         canvas.disc(cursor, radius * 1.3, theme.field)
     if scene.pointer is not None:

@@ -20,7 +20,7 @@ os.environ.setdefault("SDL_NO_SIGNAL_HANDLERS", "1")
 
 import pygame
 
-__all__ = ["displays", "is_visible", "library", "pygame", "quietly", "start_video"]
+__all__ = ["displays", "is_visible", "library", "pygame", "quietly", "screen_corner", "start_video"]
 
 if not getattr(pygame, "IS_CE", False):
     raise InputError(
@@ -54,6 +54,13 @@ def displays() -> list[dict[str, Any]]:
         {"index": i, "width": x, "height": y, "refresh_hz": rates[i] or None, "driver": driver}
         for i, (x, y) in enumerate(pygame.display.get_desktop_sizes())
     ]
+
+
+def screen_corner(index: int) -> tuple[int, int]:
+    """Where a screen starts on the desktop, in pixels."""
+    bounds = (ctypes.c_int * 4)()
+    library().SDL_GetDisplayBounds(index, bounds)
+    return bounds[0], bounds[1]
 
 
 @cache

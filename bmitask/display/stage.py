@@ -141,8 +141,9 @@ class Stage:
 
     def _draw(self, run: Run) -> None:
         window, frame, story = self._window, self._frame, self._story
-        leads = self._hand is not None and self._plan.hand_law == "velocity"
-        scene = story.scene(frame, self._hand.pointer if self._hand and leads else None)
+        # Otherwise the cursor stands for the pointer, or a perturbation would give itself away.
+        apart = self._plan.hand_law == "velocity" or frame.status != "running"
+        scene = story.scene(frame, self._hand.pointer if self._hand and apart else None)
         if self._rushing(frame):
             scene = scene._replace(target=None, cursor=0j)
         side = self._panel.draw if self._panel else None

@@ -26,11 +26,11 @@ class Story:
 
     def see(self, frame: Frame) -> str | None:
         """Take in each frame in turn, and give the name of the sound that it calls for."""
-        self._trail.append(frame.cursor)
         kinds = [kind for kind, _ in frame.events]
         if "block" in kinds:
             self._trail.clear()
             self.streak = 0
+        self._trail.append(frame.cursor)
         if "target" in kinds:
             self._onset, self.layout = frame.tick, frame.target
         cue = None

@@ -5,6 +5,8 @@ from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
 
+from .sdl import pygame
+
 Colour = tuple[int, int, int]
 
 
@@ -30,7 +32,7 @@ def load_theme(name: str) -> Theme:
 
 
 def mixed(base: Colour, other: Colour, share: float) -> Colour:
-    red, green, blue = (round(a + share * (b - a)) for a, b in zip(base, other, strict=True))
+    red, green, blue, _ = pygame.Color(base).lerp(other, share)
     return red, green, blue
 
 

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..loop.geometry import WORKSPACE
 from ..settings.display import DisplaySettings
 from .canvas import Canvas
-from .sdl import displays, pygame
+from .sdl import displays, pygame, screen_corner
 from .sounds import Sounds
 from .theme import load_theme
 from .view import View
@@ -74,8 +74,7 @@ class Window:
                 if event.type in (pygame.QUIT, pygame.WINDOWCLOSE):
                     self.open = False
                 elif event.type == pygame.KEYDOWN and event.key in (pygame.K_f, pygame.K_F11):
-                    self.fullscreen = not self.fullscreen
-                    self._set_mode()
+                    self._toggle_fullscreen()
                 elif event.type == pygame.WINDOWSIZECHANGED:
                     resized = True
                 elif event.type != pygame.NOEVENT:
@@ -91,6 +90,23 @@ class Window:
     def flip(self) -> None:
         """Show the picture. Unlike `pygame.display.update`, this lets other threads run."""
         pygame.display.flip()
+
+    def _toggle_fullscreen(self) -> None:
+        """A rig's X server may have no window manager, so the window is also placed by hand."""
+        self.fullscreen = not self.fullscreen
+        if self.fullscreen:
+            self._size = self.canvas.size
+            self._move(screen_corner(self.settings.screen))
+            self._set_mode()
+            return
+        self._set_mode()
+        if self.canvas.size != self._size:
+            self._set_mode()
+        self._move((pygame.WINDOWPOS_CENTERED | self.settings.screen,) * 2)
+
+    def _move(self, corner: tuple[int, int]) -> None:
+        if pygame.display.get_driver() == "x11":
+            pygame.display.set_window_position(corner)
 
     def _set_mode(self) -> None:
         size = self._desktop if self.fullscreen else self._size

@@ -40,10 +40,12 @@ class Controls:
         self.pointer = (-1, -1)
         self.joystick: Joystick | None = None
         self._window, self._settings = window, settings
+        self._by_stick = False
         self._find_joystick()
 
     def actions(self) -> Iterator[Action]:
         """What the user does until the next picture is due."""
+        self._by_stick = False
         for event in self._window.events():
             if event.type == pygame.KEYDOWN and event.key in KEYS:
                 yield KEYS[event.key]
@@ -62,7 +64,12 @@ class Controls:
             elif event.type in (pygame.JOYDEVICEADDED, pygame.JOYDEVICEREMOVED):
                 self._find_joystick()
         if action := self._stick():
+            self._by_stick = True
             yield action
+
+    def presses(self, action: Action) -> bool:
+        """Whether it presses the chosen button. A stick may have no button, so right does too."""
+        return action in ("accept", "click") or (action == "right" and self._by_stick)
 
     def pointed(self, rects: Sequence[pygame.Rect]) -> int | None:
         return next((i for i, rect in enumerate(rects) if rect.collidepoint(self.pointer)), None)

@@ -5,10 +5,10 @@ from contextlib import suppress
 from functools import partial
 
 from ..display.canvas import Canvas
-from ..display.hud import MIDDLE, TOP
+from ..display.hud import draw_footer
 from ..display.scene import draw_scene, draw_workspace, workspace_key
 from ..display.sdl import pygame
-from ..display.view import PAGE, View
+from ..display.view import View
 from ..display.window import Window
 from ..errors import InputError
 from ..inputs.devices import open_hand
@@ -82,12 +82,12 @@ class Menu:
             at = page.at(LEFT, FIRST_ROW + ROW * len(self.choices) + 2 + 21 * index)
             colour = theme.holding if self.problem else theme.faint
             canvas.text(line, at, 16 * unit, colour, width=WIDTH * unit)
-        foot = page.at(MIDDLE, PAGE[1] - TOP / 2)
-        canvas.text(KEYS, foot, 15 * unit, theme.faint, anchor="center")
+        draw_footer(canvas, KEYS)
 
     def _act(self, action: Action) -> str | None:
         """The button that this presses, if any."""
         rects = self._rects()
+        self.row = min(self.row, len(rects) - 1)  # Unplugging takes a button away.
         if action in ("point", "click"):
             pointed = self._controls.pointed(rects)
             if pointed is None:
@@ -100,11 +100,8 @@ class Menu:
         if action == "back":
             return QUIT
         if self.row >= len(self.choices):
-            # A push to the right presses it too, for a joystick that has no button.
-            pressed = action in ("accept", "click", "right")
-            return (
-                self._buttons()[min(self.row, len(rects) - 1) - len(self.choices)] * pressed or None
-            )
+            button = self._buttons()[self.row - len(self.choices)]
+            return button if self._controls.presses(action) else None
         if action == "click":
             turning_point = self._window.canvas.page.at(LEFT + ARROWS[0] + 40, 0)[0]
             action = "left" if self._controls.pointer[0] < turning_point else "right"

@@ -19,6 +19,7 @@ SMOOTHING = 0.3
 """The time over which a neuron's dot follows its firing, in seconds."""
 MOST_DOTS = 128
 SHADES = 6
+WHEEL_TOP = TOP + RASTER_HEIGHT + 72
 WHEEL = 92
 """Its radius on the page."""
 
@@ -30,11 +31,16 @@ def new_raster(bin_width: float) -> Raster:
 def draw_raster(canvas: Canvas, raster: Raster, title: str, bin_width: float) -> None:
     """At the top of the right column."""
     theme, page, unit = canvas.theme, canvas.page, canvas.page.unit
-    canvas.text(title, page.at(RIGHT, TOP + 4), 18 * unit, theme.text, width=COLUMN * unit)
-    raster.draw(canvas, page.rect(RIGHT, TOP + 34, COLUMN, RASTER_HEIGHT))
-    below = TOP + 38 + RASTER_HEIGHT
-    canvas.text(f"−{raster.bins * bin_width:.2g} s", page.at(RIGHT, below), 14 * unit, theme.faint)
-    canvas.text("now", page.at(RIGHT + COLUMN, below), 14 * unit, theme.faint, anchor="topright")
+
+    def draw_labels() -> None:
+        canvas.text(title, page.at(RIGHT, TOP + 4), 18 * unit, theme.text, width=COLUMN * unit)
+        left, right = (page.at(x, TOP + 38 + RASTER_HEIGHT) for x in (RIGHT, RIGHT + COLUMN))
+        canvas.text(f"−{raster.bins * bin_width:.2g} s", left, 14 * unit, theme.faint)
+        canvas.text("now", right, 14 * unit, theme.faint, anchor="topright")
+
+    canvas.layer("raster labels", title, draw_labels)
+    place = page.rect(RIGHT, TOP + 34, COLUMN, RASTER_HEIGHT)
+    canvas.layer("raster", (raster, raster.added), lambda: raster.draw(canvas, place))
 
 
 class NeuronPanel:
@@ -66,14 +72,17 @@ class NeuronPanel:
             self._switch.handle(event, run)
 
     def draw(self, canvas: Canvas) -> None:
-        theme, page, unit = canvas.theme, canvas.page, canvas.page.unit
         heard, total = len(self._order), len(self._preferred)
         title = f"{heard} neurons" if heard == total else f"{heard} of {total} neurons"
         draw_raster(canvas, self._raster, title, self._bin_width)
-        top = TOP + RASTER_HEIGHT + 72
+        canvas.layer("wheel", self._raster.added, lambda: self._draw_wheel(canvas))
+        message = self._switch and self._switch.message
+        canvas.layer("wheel labels", message, lambda: self._draw_labels(canvas))
+
+    def _draw_labels(self, canvas: Canvas) -> None:
+        theme, page, unit, top = canvas.theme, canvas.page, canvas.page.unit, WHEEL_TOP
         canvas.text("Preferred directions", page.at(RIGHT, top), 18 * unit, theme.text)
         canvas.text("lit when firing more", page.at(RIGHT, top + 24), 14 * unit, theme.faint)
-        self._draw_wheel(canvas, page.at(RIGHT + COLUMN / 2, top + 56 + WHEEL))
         if self._switch is None or not self._switch.available:
             return
         message = canvas.wrapped(self._switch.message, 15 * unit, COLUMN * unit)[:5]
@@ -86,8 +95,9 @@ class NeuronPanel:
         self._order = np.argsort(np.angle(self._preferred[:units]))
         self._raster = new_raster(self._bin_width)
 
-    def _draw_wheel(self, canvas: Canvas, centre: tuple[float, float]) -> None:
+    def _draw_wheel(self, canvas: Canvas) -> None:
         """A dot for each neuron, as far from the middle as its tuning is deep."""
+        centre = canvas.page.at(RIGHT + COLUMN / 2, WHEEL_TOP + 56 + WHEEL)
         radius = WHEEL * canvas.page.unit
         canvas.disc(centre, radius, canvas.theme.line, 1)
         canvas.disc(centre, 2 * canvas.page.unit, canvas.theme.line)

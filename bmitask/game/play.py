@@ -11,6 +11,7 @@ from ..display.window import Window
 from ..inputs.devices import hand_law
 from ..inputs.hand import Hand
 from ..loop.frame import Frame, Input
+from ..rig.outputs import Outputs
 from ..running.pacer import Pacer
 from ..running.plan import Plan, make_plan
 from ..running.run import Run
@@ -73,7 +74,9 @@ class Player:
         return given._replace(counts=counts)
 
 
-def play(window: Window, plan: Plan, hand: Hand, out: Path | None) -> Outcome:
+def play(
+    window: Window, plan: Plan, hand: Hand, out: Path | None, outputs: Outputs | None = None
+) -> Outcome:
     loop, best, switch = plan.settings.loop, Best(plan, hand.name), Switch(plan)
     brain = None if plan.decoder is None else Brain.for_plan(plan)
     panel = NeuronPanel(brain.tuning, loop.bin_width, switch) if brain else RivalPanel(plan, best)
@@ -81,8 +84,10 @@ def play(window: Window, plan: Plan, hand: Hand, out: Path | None) -> Outcome:
     stage = Stage(window, plan, hand=hand, countdown=True, panel=panel)
     log = SessionLog(plan, out, mode="play", real_time=True)
     log.add_info("hand", hand.description())
+    if outputs is not None:
+        outputs.log_to(log)
     source = stage.gated(Player(hand, loop.tick, brain))
-    run = Run(plan, source, [stage], log, real_time=True)
+    run = Run(plan, source, [*(outputs.sinks if outputs else ()), stage], log, real_time=True)
     stage.show(run)
     outcome = Outcome(run, log.folder, "You", stage.interrupted, best.value)
     scores = run.tally.scores()

@@ -4,11 +4,21 @@ import time
 from collections.abc import Sequence
 
 from ..display.canvas import Canvas
-from ..display.hud import COLUMN, MARGIN, MIDDLE, RIGHT, TOP, draw_figure, figure, running_figures
+from ..display.hud import (
+    COLUMN,
+    MARGIN,
+    RIGHT,
+    TOP,
+    draw_figure,
+    draw_footer,
+    draw_header,
+    figure,
+    running_figures,
+)
 from ..display.scene import draw_workspace
 from ..display.sdl import pygame
 from ..display.theme import mixed
-from ..display.view import FIELD, PAGE, View
+from ..display.view import FIELD, View
 from ..display.window import Window
 from ..loop.judges import SUCCESS
 from ..storage.session import load_session
@@ -50,8 +60,8 @@ def show_results(window: Window, outcome: Outcome, buttons: Sequence[str]) -> st
                 chosen = (chosen + (1 if action == "down" else -1)) % len(buttons)
             if action == "back":
                 return buttons[-1]
-            picked = action in ("accept", "right") or (action == "click" and pointed is not None)
-            if picked and time.perf_counter() >= listens_at:
+            missed = action == "click" and pointed is None
+            if controls.presses(action) and not missed and time.perf_counter() >= listens_at:
                 return buttons[chosen]
     return None
 
@@ -70,10 +80,8 @@ def draw_results(canvas: Canvas, outcome: Outcome, playback: Playback) -> None:
         draw_figure(canvas, shown, MARGIN, TOP + 104 + 86 * index, 36)
     draw_rivals(canvas, outcome.player, scores, outcome.best, published(plan))
     caption = _draw_paths(canvas, View.of_window(canvas.size, bare=False), playback)
-    saved = f"Saved in {outcome.folder}"
-    room = (PAGE[0] - 2 * MARGIN) * unit
-    for text, y in ((outcome.remark or caption, TOP / 2), (saved, PAGE[1] - TOP / 2)):
-        canvas.text(text, page.at(MIDDLE, y), 16 * unit, theme.faint, anchor="center", width=room)
+    draw_header(canvas, outcome.remark or caption)
+    draw_footer(canvas, f"Saved in {outcome.folder}")
 
 
 def _draw_paths(canvas: Canvas, view: View, playback: Playback) -> str:

@@ -1,6 +1,7 @@
 """A score beside those that it can be compared with: the player's best, and real monkeys'."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from ..analysis.labels import SCORE_LABELS
@@ -88,4 +89,5 @@ class RivalPanel:
         pass
 
     def draw(self, canvas: Canvas) -> None:
-        draw_rivals(canvas, "You", self._scores, self._best, self._monkeys)
+        paint = partial(draw_rivals, canvas, "You", self._scores, self._best, self._monkeys)
+        canvas.layer("rivals", self._scores, paint)

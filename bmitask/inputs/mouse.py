@@ -17,7 +17,8 @@ class Mouse(Hand):
         super().__init__()
         self._window = window
         self.pointer = 0j
-        if pygame.mouse.get_focused():
+        # Until the mouse has been over the window, SDL has it in the corner.
+        if pygame.mouse.get_focused() and any(pygame.mouse.get_pos()):
             self.pointer = window.view.point(pygame.mouse.get_pos())
 
     def handle(self, event: pygame.Event) -> None:

@@ -54,9 +54,15 @@ class Xvfb:
 
     def window(self, title="bmitask"):
         """Wait for a window with this title, give it the keyboard, and return its id."""
-        found = wait_for(lambda: self.xdotool("search", "--onlyvisible", "--name", title))
-        self.xdotool("windowfocus", found.split()[0])
-        return found.split()[0]
+
+        def titled():
+            # xdotool's own search by name can't read the encoding that SDL uses.
+            windows = self.xdotool("search", "--onlyvisible", "--class", ".").split()
+            return [window for window in windows if title in self.xdotool("getwindowname", window)]
+
+        window = wait_for(titled)[0]
+        self.xdotool("windowfocus", window)
+        return window
 
     def screenshot(self):
         return ImageGrab.grab(xdisplay=self.name)

@@ -1,0 +1,104 @@
+"""No text on any screen is cut short, off the window, or on top of other text."""
+
+from itertools import combinations
+
+import pytest
+
+from bmitask import simulate
+from bmitask.display.canvas import Canvas
+from bmitask.display.sdl import pygame
+from bmitask.display.window import Window
+from bmitask.game.menu import Menu
+from bmitask.game.outcome import Outcome
+from bmitask.game.playback import Playback
+from bmitask.game.results import draw_results
+from bmitask.game.viewer import Viewer
+from bmitask.running.pacer import Pacer
+from bmitask.settings.display import DisplaySettings
+from bmitask.simulation import prepare
+from bmitask.storage.session import load_session
+from support.screen import wait_for
+
+SIZES = [(640, 400), (1920, 1080), (800, 1200)]
+sizes = pytest.mark.parametrize("size", SIZES, ids=str)
+
+
+@pytest.fixture
+def screens(unseen, monkeypatch):
+    """Each picture's texts, with their places. They are checked when the test ends."""
+    pictures, begin, text, label = [], Canvas.begin, Canvas.text, Canvas._label
+    monkeypatch.setattr(pygame.display, "get_desktop_sizes", lambda: [(4000, 4000)])
+
+    def begun(canvas, *arguments):
+        pictures.append((canvas.surface.get_rect(), []))
+        begin(canvas, *arguments)
+
+    def written(canvas, words, *arguments, **options):
+        rect = text(canvas, words, *arguments, **options)
+        if words:
+            pictures[-1][1].append((words, rect))
+        return rect
+
+    def whole(canvas, words, size, colour, width, bold):
+        assert canvas._font(int(size * 0.75), bold).size(words)[0] <= width, words
+        return label(canvas, words, size, colour, width, bold)
+
+    monkeypatch.setattr(Canvas, "begin", begun)
+    monkeypatch.setattr(Canvas, "layer", lambda canvas, name, key, paint: paint())
+    monkeypatch.setattr(Canvas, "text", written)
+    monkeypatch.setattr(Canvas, "_label", whole)
+    yield pictures
+    assert any(texts for _, texts in pictures)
+    for bounds, texts in pictures:
+        assert [words for words, rect in texts if not bounds.contains(rect)] == []
+        # A line's box includes some space above and below its letters.
+        inked = [(words, rect.scale_by(1, 0.8)) for words, rect in texts]
+        assert [(a, b) for (a, r), (b, s) in combinations(inked, 2) if r.colliderect(s)] == []
+
+
+def window_of(size):
+    return Window(DisplaySettings(width=size[0], height=size[1], sound=False))
+
+
+@sizes
+def test_the_menu_with_every_option(screens, size):
+    with window_of(size) as window:
+        menu = Menu(window, finished=pytest.fail)
+        for row, choice in enumerate(menu.choices):
+            menu.row = row
+            for _ in choice.options:
+                choice.turn(1)
+                menu.draw(window.canvas)
+
+
+@sizes
+@pytest.mark.parametrize("decoder", ["hand", "population-vector"])
+def test_a_game(screens, play, monkeypatch, size, decoder):
+    monkeypatch.setattr(Pacer, "wait", lambda pacer: None)
+
+    def each_tick(frame):
+        if frame.tick % 50 == 5:
+            drawn = len(screens)
+            wait_for(lambda: len(screens) > drawn + 1)
+
+    settings = {"display.width": size[0], "display.height": size[1], "display.countdown": 0.5}
+    settings |= {"calibration.duration": 2, "calibration.mode": "watch"}
+    play("center-out", each_tick, settings, decoder=decoder, duration=1)
+
+
+@pytest.mark.parametrize("task", ["center-out", "pursuit-point-to-point", "fitts-ring"])
+def test_the_results(screens, task):
+    run = prepare(task, "hand", None, duration=40, seed=0, twin_of=None).logged_run(None)
+    run.run()
+    outcome = Outcome(run, run.log.folder, "This monkey", False, best=0.9, record=True)
+    playback = Playback(load_session(outcome.folder))
+    for size in SIZES:
+        with window_of(size) as window:
+            window.canvas.begin()
+            draw_results(window.canvas, outcome, playback)
+
+
+@sizes
+def test_a_replay(screens, size):
+    with window_of(size) as window:
+        Viewer(window, Playback(simulate("grid", duration=5)), 400, speed=1 / 16).draw()

@@ -1,0 +1,113 @@
+import os
+import sqlite3
+import subprocess
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from bmitask import load_session
+from bmitask.display.sdl import pygame
+from bmitask.display.theme import load_theme
+from bmitask.display.view import Page, View
+from bmitask.display.window import Window
+from bmitask.errors import InputError
+from bmitask.game.controls import Controls
+from bmitask.game.menu import Menu
+from bmitask.settings.display import DisplaySettings, JoystickSettings
+from support.command import BMITASK, run
+from support.joystick import VirtualJoystick
+from support.playing import press
+from support.screen import NO_DISPLAY, Xvfb, wait_for
+
+
+def query(database, text):
+    with closing(sqlite3.connect(database)) as connection:
+        return connection.execute(text).fetchall()
+
+
+def test_from_the_menu_through_a_game_to_the_results():
+    size = (1200, 720)
+    view, page = View.of_window(size, bare=False), Page.of_window(size)
+    with Xvfb(size) as x:
+        game = subprocess.Popen(
+            [BMITASK], env=os.environ | x.env, stdout=subprocess.PIPE, text=True
+        )
+
+        def point(at, *then):
+            x.xdotool("mousemove", *map(round, at), *then)
+
+        try:
+            x.window("menu")
+            x.xdotool("key", "Right", "key", "Right", "key", "Right", "key", "Left")
+            point(page.at(500, 184), "click", 1)  # The task's right arrow.
+            point(page.at(500, 184), "click", 1)
+            point(page.at(300, 510), "click", 1)  # Play.
+            x.window("grid")
+            database = wait_for(lambda: next(Path("sessions").glob("*/session.db"), None))
+
+            def has_won_twice():
+                rows = query(database, "SELECT outcome, target_x_cm, target_y_cm FROM trials")
+                if rows:
+                    point(view.pixel(complex(*rows[-1][1:])))
+                return sum(row[0] == "success" for row in rows) >= 2
+
+            wait_for(has_won_twice)
+            x.xdotool("key", "Escape")
+            x.window("results")
+            session = load_session(database)
+            won = session.trials.query("outcome == 'success'").iloc[-1]
+            mark = view.pixel(complex(won["end_x_cm"], won["end_y_cm"]))
+            wait_for(lambda: x.screenshot().getpixel(mark) == load_theme("dark").holding)
+            point(page.at(1050, 650), "click", 1)  # Back to the menu.
+            x.window("menu")
+            x.xdotool("key", "Escape")
+            printed, _ = game.communicate(timeout=60)
+        finally:
+            game.kill()
+            game.communicate()
+    assert game.returncode == 0
+    assert printed.startswith("grid with hand")
+    assert session.complete
+
+
+@pytest.mark.parametrize("driver", ["", "dummy"])
+def test_without_a_display_it_prints_the_help(driver):
+    result = run(env=NO_DISPLAY | {"SDL_VIDEODRIVER": driver})
+    assert (result.returncode, result.stderr) == (0, "")
+    assert result.stdout.startswith("Usage: bmitask")
+
+
+def test_a_joystick_steers_once_it_has_been_seen_at_rest(unseen):
+    with Window(DisplaySettings()) as window, VirtualJoystick() as stick:
+        stick.set(0, -1)
+        controls = Controls(window, JoystickSettings())
+
+        def after(x, y):
+            stick.set(x, y)
+            return list(controls.actions())
+
+        assert after(0, -1) == []
+        assert after(0, 0) == []
+        assert after(0, -1) == ["down"]
+        assert not controls.presses("down")
+        assert after(0, 0) == []
+        assert after(1, 0.2) == ["right"]
+        assert controls.presses("right")
+        stick.button(0, True)
+        assert after(0, 0) == ["accept"]
+
+
+def test_a_game_that_is_refused_says_why_in_the_menu(unseen, monkeypatch):
+    def refuse(*_, **__):
+        press(pygame.K_ESCAPE)
+        raise InputError("It needs landmarks.")
+
+    said = []
+    monkeypatch.setattr("bmitask.game.menu.plan_game", refuse)
+    with Window(DisplaySettings()) as window:
+        menu = Menu(window, finished=pytest.fail)
+        monkeypatch.setattr(window, "flip", lambda: said.append(menu.problem))
+        press(pygame.K_RETURN)
+        menu.show()
+    assert said == ["", "It needs landmarks."]
