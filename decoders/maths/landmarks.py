@@ -107,18 +107,18 @@ class LandmarkDetector:
             exits = (total + leave).argmax(axis=1)
             entries = (total + leave)[kinds, exits, None] + order
             staying = total + stay
-            lingers = staying[:, -1] > staying[:, -2]
-            choices.append((exits, entries.argmax(axis=0), np.asarray(lingers)))
+            lingers = np.greater(staying[:, -1], staying[:, -2])
+            choices.append((exits, entries.argmax(axis=0), lingers))
             best = np.column_stack(
                 [entries.max(axis=0), staying[:, :-2], staying[:, -2:].max(axis=1)]
             )
         kind, moment = divmod(int(total.argmax()), last + 1)
         path = [kind * (last + 1) + moment]
-        for exits, sources, lingers in reversed(choices[:-1]):
+        for exits, sources, lingered in reversed(choices[:-1]):
             if moment == 0:
                 kind = sources[kind]
                 moment = exits[kind]
-            elif moment < last or not lingers[kind]:
+            elif moment < last or not lingered[kind]:
                 moment -= 1
             path.append(kind * (last + 1) + moment)
         return self._targets[path[::-1]]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bmitask import Recording
+from bmitask import InputError, Recording
 from bmitask.analysis.accuracy import Accuracy
 from bmitask.analysis.offline import split
 from bmitask.running.fitting import Collector
@@ -14,6 +14,7 @@ from bmitask.studies.paper import Request
 Parts = tuple[Recording, Recording]
 """For training and for testing."""
 
+FEWEST_BINS = 50
 QUICK_BINS = 8_000, 2_400
 """The most of a recording that a quick run trains and tests on."""
 
@@ -30,7 +31,15 @@ def given_parts(request: Request) -> Parts | None:
     train, test = (
         split(request.recording) if request.test is None else (request.recording, request.test)
     )
-    return (train[: QUICK_BINS[0]], test[: QUICK_BINS[1]]) if request.quick else (train, test)
+    if request.quick:
+        train, test = train[: QUICK_BINS[0]], test[: QUICK_BINS[1]]
+    for name, part in ("training", train), ("test", test):
+        if (moving := part.velocity.any(axis=1).sum()) < FEWEST_BINS:
+            raise InputError(
+                f"The position moves in only {moving} bins of the {name} part, and a reproduction "
+                f"needs {FEWEST_BINS}. Use a longer recording, or check --position."
+            )
+    return train, test
 
 
 def simulated_parts(
