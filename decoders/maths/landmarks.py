@@ -101,13 +101,14 @@ class LandmarkDetector:
         """The targets along the best ordered sequence of landmarks, given a whole segment."""
         leave, stay, order = np.log(self._hazard), np.log1p(-self._hazard), np.log(self._order)
         kinds, last = np.arange(len(order)), leave.shape[1] - 1
-        best, choices = np.log(self._first), []
+        best = np.log(self._first)
+        choices: list[tuple[Array, Array, Array]] = []
         for counts in values:
             total = best + self._scores(counts)
             exits = (total + leave).argmax(axis=1)
             entries = (total + leave)[kinds, exits, None] + order
             staying = total + stay
-            lingers = np.greater(staying[:, -1], staying[:, -2])
+            lingers = staying[:, -1] > staying[:, -2]
             choices.append((exits, entries.argmax(axis=0), lingers))
             best = np.column_stack(
                 [entries.max(axis=0), staying[:, :-2], staying[:, -2:].max(axis=1)]
@@ -131,7 +132,7 @@ class LandmarkDetector:
 
 def _legs(recording: Recording, target: Array) -> tuple[Array, Array, Array]:
     """The first bin and the kind of each run of one target, and each kind's (from, to) targets."""
-    changes = recording.differentiate(target).any(axis=1)
+    changes = np.asarray(recording.differentiate(target).any(axis=1))
     onsets = np.flatnonzero(changes | recording.starts)
     places, here = np.unique(target[onsets].round(3), axis=0, return_inverse=True)
     here = here.ravel()

@@ -143,3 +143,12 @@ def test_the_covariance_stays_positive_definite_for_an_hour(name, closed_loop):
 )
 def test_accuracy_on_real_data(data, name, sqrt, most):
     assert evaluate(create_decoder(name, sqrt=sqrt), *data()).position.mse <= most
+
+
+@pytest.mark.parametrize("name", ["ukf1", "ukf2"])
+def test_it_recovers_from_silence_and_a_burst(name):
+    train, test = pinball()
+    decoder, counts = create_decoder(name).fit(train), test.spikes[:400].astype(float)
+    expected = decoder.decode(counts).position
+    counts[50:200], counts[200:220] = 0, 400
+    assert np.abs(decoder.decode(counts).position - expected)[-50:].max() < 0.05
