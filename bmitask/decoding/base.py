@@ -122,6 +122,8 @@ class Decoder(ABC):
             centre=(0, 0),
         )
         self.notes = []
+        if not np.ptp(recording.position, axis=0).any():
+            self.notes.append("The position never changed, so the fit has learned no movement.")
         self.units, self.bin_width = recording.units, recording.bin_width
         self.centre, self.channels = centre, recording.channels
         try:

@@ -61,6 +61,10 @@ def test_an_estimate_moves_the_cursor_in_the_tick_that_its_bin_arrives():
     assert engine.step(Input()).cursor == pytest.approx(0.4 + 0.2j)
 
 
+def test_a_fit_on_a_cursor_that_never_moved_says_so():
+    assert "never changed" in decoding()[1].notes[0]
+
+
 def test_a_decoder_can_hold_the_cursor_still():
     assert decoding()[0].step(bin_of(10, 5, 1)).cursor == 0
 
