@@ -8,9 +8,9 @@ from typer import Argument, Option
 
 from ..errors import InputError
 from . import options
-from .output import note, print_json, progress_bar
+from .output import progress_bar
 from .recording_options import ReadOptions, read_recording, reads_recordings
-from .study_output import Out, check_out, print_frame, save_page
+from .study_output import Out, check_out, deliver, print_frame, save_page
 
 PAPER_HELP = "li2016, wu2006, wu-hatsopoulos, srinivasan2006 or shakhnarovich."
 
@@ -64,16 +64,15 @@ def command(
             print_frame(caption, table)
         print_frame("Claims", claims_table(findings))
         print(*findings.notes, verdict(findings), sep="\n")
-    page = None
-    try:
-        page = save_page(paper_page(findings), out, f"reproduce_{paper}")
-        note(f"Report: {page}")
-    finally:
-        # Printed either way, so that a page that can't be written doesn't cost the result.
-        if as_json:
-            tables = {name: table.to_dict("records") for name, table in findings.tables.items()}
-            print_json(
-                {"paper": paper, "title": findings.title, "quick": quick, "report": page}
-                | {"claims": [asdict(claim) for claim in findings.claims]}
-                | {"tables": tables, "notes": findings.notes}
-            )
+    result = {
+        "paper": paper,
+        "title": findings.title,
+        "quick": quick,
+        "claims": [asdict(claim) for claim in findings.claims],
+        "tables": {name: table.to_dict("records") for name, table in findings.tables.items()},
+        "notes": findings.notes,
+    }
+    deliver(
+        lambda: save_page(paper_page(findings), out, f"reproduce_{paper}"),
+        result if as_json else None,
+    )

@@ -1,12 +1,13 @@
 """The options and the output that ``compare``, ``sweep`` and ``reproduce`` share."""
 
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from ..files import refuse_existing
-from .output import print_table
+from .output import note, print_json, print_table
 from .recording_options import ReadOptions, read_recording
 
 if TYPE_CHECKING:
@@ -78,6 +79,17 @@ def save_in(page: "Page", folder: Path, *, replace: bool = False) -> Path:
     page.save_figures(folder, replace=replace)
     page.save(folder / PAGE, replace=replace)
     return folder / PAGE
+
+
+def deliver(save: Callable[[], Path], result: Mapping[str, Any] | None) -> None:
+    """Save the page, and print the JSON, if there is any, even if saving fails."""
+    path = None
+    try:
+        path = save()
+        note(f"Report: {path}")
+    finally:
+        if result is not None:
+            print_json({**result, "report": path})
 
 
 def print_frame(title: str, table: "pd.DataFrame") -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..analysis.intervals import SHARES
 from ..analysis.labels import SCORE_LABELS
 from ..settings.layers import flatten
 
@@ -19,6 +20,7 @@ def cell(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, float | np.floating):
+        value = float(value)
         if math.isnan(value):
             return MISSING
         whole = abs(value) < 1e9 and (abs(value) >= 100 or value == round(value))
@@ -47,16 +49,26 @@ def score_title(key: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
-def with_unit(value: float | None, key: str) -> str:
-    """A score's value with its unit."""
-    text = cell(value)
-    return text if text == MISSING else f"{text} {SCORE_LABELS[key][1]}".strip()
+def with_unit(value: float, key: str) -> str:
+    """A score's value, for a sentence or a headline."""
+    if key in SHARES:
+        return f"{cell(100 * value)}%"
+    return f"{cell(value)} {SCORE_LABELS[key][1]}".strip()
+
+
+def interval_of(low: float, high: float, key: str) -> str:
+    if math.isnan(low + high):
+        return ""
+    if key in SHARES:
+        return f"95% CI {between(100 * low, 100 * high)}%"
+    return f"95% CI {between(low, high)}"
+
+
+def typed(value: Any) -> str:
+    """A setting's value in full, as it would be typed after ``--set``."""
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
 
 
 def settings_table(settings: Mapping[str, Any]) -> pd.DataFrame:
-    """Each value as it would be typed after ``--set``, in full."""
-    rows = [
-        (key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
-        for key, value in flatten(settings).items()
-    ]
+    rows = [(key, typed(value)) for key, value in flatten(settings).items()]
     return pd.DataFrame(rows, columns=["Key", "Value"])

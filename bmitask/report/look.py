@@ -3,8 +3,10 @@
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import LogFormatter, LogFormatterMathtext
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#B8A900")
@@ -32,3 +34,22 @@ def new_figure(
     mpl.rcParams.update(STYLE)
     figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     return figure, figure.subplots(rows, columns, **options)
+
+
+def limit_to_range(panel: Axes, score: str, axis: str = "y") -> None:
+    """Show a share from 0 to 1, and any other score that can't be negative from 0."""
+    low, high = panel.get_xlim() if axis == "x" else panel.get_ylim()
+    if score in ("success_rate", "time_on_target"):
+        low, high = -0.05, 1.05
+    elif score != "lag_s":
+        low = -0.04 * high
+    panel.set(**{f"{axis}lim": (low, high)})
+
+
+def plain_log_labels(figure: Figure) -> None:
+    """A log axis writes its labels as mathematics, which `STYLE` turns off."""
+    for axis in (axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)):
+        if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
+            axis.set_major_formatter("{x:g}")
+        if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
+            axis.set_minor_formatter(LogFormatter(labelOnlyBase=False))

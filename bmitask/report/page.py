@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 from ..files import whole_file
 from ..storage.spreadsheet import write_csv
 from .cells import cells
+from .look import plain_log_labels
 
 PIXELS_PER_INCH = 108
 """At this scale a figure's text is about as large as a table's."""
@@ -63,15 +64,17 @@ class Page:
 
     def figure(self, caption: str, figure: Figure, *, name: str = "") -> None:
         name = self._unused(name or caption, "figure")
+        plain_log_labels(figure)
         part = {"kind": "figure", "text": caption, "name": name}
         for kind, media_type in MEDIA_TYPES.items():
             image = self.images[f"{name}.{kind}"] = _drawn(figure, kind)
+            figure.set_layout_engine(None)  # Laying it out takes longer than drawing it.
             part[kind] = f"data:{media_type};base64,{b64encode(image).decode()}"
         self.parts.append(part | {"width": round(figure.get_figwidth() * PIXELS_PER_INCH)})
 
     def html(self) -> str:
         source = resources.files("bmitask_assets").joinpath("page.html").read_text("utf-8")
-        template = jinja2.Template(source, autoescape=True, trim_blocks=True)
+        template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
         return template.render(page=self, parts=self.parts, version=metadata.version("bmitask"))
 
     def save(self, path: Path, *, replace: bool = False) -> None:

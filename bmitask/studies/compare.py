@@ -138,8 +138,10 @@ def _run(
     with closing(run_jobs(run_day, days, workers=workers, scheduler=scheduler)) as outcomes:
         for outcome in outcomes:
             if outcome.error:
-                kind = InputError if outcome.is_mistake else RuntimeError
-                raise kind(f"Session {outcome.job + 1} failed. {outcome.error}")
+                failure = f"Session {outcome.job + 1} failed. {outcome.error}"
+                if outcome.is_mistake:
+                    raise InputError(failure)
+                raise RuntimeError(f"{failure}\n{outcome.traceback}")
             results[outcome.job] = outcome.result
             progress(len(results), len(days))
     return [results[index] for index in range(len(days))]

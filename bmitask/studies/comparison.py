@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..analysis.statistics import ALPHA, Anova, Mean, anova, mean_interval, paired_tests
+from ..analysis.intervals import score_mean
+from ..analysis.statistics import ALPHA, Anova, Mean, anova, paired_tests
 from ..report.cells import between, cell, plus_minus, score_title
 from .measures import CHOICES, has_score, main_score, name_in_sentence, with_zeros
 
@@ -37,6 +38,14 @@ class Comparison:
         self.notes = [*notes, *filled, *replaced]
 
     @property
+    def caption(self) -> str:
+        return f"Mean ± SEM over {self.sessions} sessions" if self.sessions > 1 else "One session"
+
+    @property
+    def can_test(self) -> bool:
+        return any(pair["n"] > 1 for pair in self.pairs())
+
+    @property
     def shown_scores(self) -> list[str]:
         """The columns of Li's Table 3, or what stands for them in this task."""
         time = "movement_time_s" if has_score(self.runs, "movement_time_s") else "rms_error_cm"
@@ -49,7 +58,7 @@ class Comparison:
         return table[self.decoders]
 
     def mean(self, decoder: str, score: str | None = None) -> Mean:
-        return mean_interval(self.values(score)[decoder])
+        return score_mean(self.values(score)[decoder], score or self.score)
 
     def anova(self, score: str | None = None, *, with_reference: bool = False) -> Anova:
         """The effect of the decoder. Hand control would make it significant whatever they did."""

@@ -34,8 +34,10 @@ class Recipe:
 
     @classmethod
     def of(cls, plan: Plan, tuning: Tuning | None) -> Self:
-        Brain.for_plan(plan, tuning)  # Refuses a decoder that was fitted on other neurons.
+        brain = Brain.for_plan(plan, tuning)  # Refuses a decoder that was fitted on other neurons.
         settings = plan.settings.model_dump(mode="json")
+        if tuning is not None:
+            settings["neurons"] = {"count": brain.tuning.units}
         if plan.decoder is not None and plan.decoder.units:
             return cls(settings, decoder_to_bytes(plan.decoder), tuning)
         return cls(settings, plan.decoder_name, tuning)

@@ -4,10 +4,14 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from queue import Empty, SimpleQueue
+from traceback import format_exception
 from typing import Any, NamedTuple, TypeVar
 
 from joblib import Parallel, cpu_count, delayed
@@ -19,6 +23,7 @@ Job = TypeVar("Job")
 CONNECT_TIME = 4.0
 WORKER_WAIT = 30.0
 """How long a cluster may be without workers, in seconds."""
+_TURN = threading.Lock()
 
 
 class Outcome(NamedTuple):
@@ -29,6 +34,7 @@ class Outcome(NamedTuple):
     error: str = ""
     is_mistake: bool = False
     """Whether the error was an `InputError`."""
+    traceback: str = ""
 
 
 def run_jobs(
@@ -41,10 +47,12 @@ def run_jobs(
     """Yield each job's outcome as it finishes. Close the generator to stop those still running."""
     if scheduler is not None:
         yield from _on_cluster(work, jobs, scheduler) if jobs else ()
-    elif (workers or cpu_count()) == 1 or len(jobs) < 2:
+    elif (workers or cpu_count()) == 1:
         yield from (_attempt(work, index, job) for index, job in enumerate(jobs))
     else:
-        yield from _on_cores(work, dict(enumerate(jobs)), min(workers or cpu_count(), len(jobs)))
+        yield from _on_cores(
+            work, dict(enumerate(jobs)), max(min(workers or cpu_count(), len(jobs)), 2)
+        )
 
 
 def _attempt(work: Callable[[Job], Any], index: int, job: Job) -> Outcome:
@@ -53,7 +61,12 @@ def _attempt(work: Callable[[Job], Any], index: int, job: Job) -> Outcome:
     except InputError as error:
         return Outcome(index, error=str(error), is_mistake=True)
     except Exception as error:
-        return Outcome(index, error=f"{type(error).__name__}: {error}")
+        return _failure(index, error)
+
+
+def _failure(index: int, error: BaseException) -> Outcome:
+    traceback = "".join(format_exception(error))
+    return Outcome(index, error=f"{type(error).__name__}: {error}", traceback=traceback)
 
 
 def _on_cores(
@@ -65,8 +78,9 @@ def _on_cores(
         alone = max(alone - 1, 0)
         pool = Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
         place = os.getpid(), Path.cwd()
+        outcomes = pool([delayed(_in_worker)(*place, work, i, left[i]) for i in batch])
         try:
-            for outcome in pool(delayed(_in_worker)(*place, work, i, left[i]) for i in batch):
+            for outcome in outcomes:
                 del left[outcome.job]
                 yield outcome
         except BrokenExecutor:
@@ -76,6 +90,9 @@ def _on_cores(
             else:
                 del left[batch[0]]
                 yield Outcome(batch[0], error="Its process died. It may have run out of memory.")
+        finally:
+            with warnings.catch_warnings(action="ignore"):  # That unused jobs were cancelled.
+                outcomes.close()
 
 
 def _in_worker(
@@ -105,43 +122,45 @@ def _on_cluster(
     work: Callable[[Job], Any], jobs: Sequence[Job], address: str
 ) -> Generator[Outcome, None, None]:
     with _connect(address) as client:
-        from distributed import wait
-
-        left = {
-            client.submit(_attempt, work, index, job, pure=False): index
-            for index, job in enumerate(jobs)
-        }
+        finished: SimpleQueue[Any] = SimpleQueue()
+        left = {}
+        for index, job in enumerate(jobs):
+            future = client.submit(_in_turn, work, index, job, pure=False)
+            future.add_done_callback(finished.put)
+            left[future.key] = index, future
         staffed = time.monotonic()
         while left:
             try:
-                done = wait(list(left), timeout=1, return_when="FIRST_COMPLETED").done
-            except TimeoutError:
-                done = ()
-            for future in done:
-                yield _collected(future, left.pop(future))
-            if _worker_count(client, address):
-                staffed = time.monotonic()
-            elif time.monotonic() - staffed > WORKER_WAIT:
-                raise InputError(
-                    f"The scheduler at {address} has no workers. Start some with "
-                    f"'dask worker {address}', and run the same command again."
-                )
+                future = finished.get(timeout=1)
+            except Empty:
+                if _worker_count(client, address):
+                    staffed = time.monotonic()
+                elif time.monotonic() - staffed > WORKER_WAIT:
+                    raise InputError(
+                        f"The scheduler at {address} has no workers. Start some with "
+                        f"'dask worker {address}', and run the same command again."
+                    ) from None
+                continue
+            index, _ = left.pop(future.key)
+            try:
+                outcome = future.result()
+            except Exception as error:
+                _worker_count(client, address)
+                outcome = _failure(index, error)
+            yield outcome
 
 
-def _collected(future: Any, index: int) -> Outcome:
-    try:
-        outcome: Outcome = future.result()
-    except Exception as error:
-        return Outcome(index, error=f"{type(error).__name__}: {error}")
-    return outcome
+def _in_turn(work: Callable[[Job], Any], index: int, job: Job) -> Outcome:
+    # A worker's threads would gain nothing, and would change each other's limit on BLAS threads.
+    with _TURN:
+        return _attempt(work, index, job)
 
 
 def _worker_count(client: Any, address: str) -> int:
-    if client.status != "running":
-        raise InputError(
-            f"Lost the scheduler at {address}. Start it, and run the same command again."
-        )
-    return len(client.nthreads())
+    with suppress(OSError):
+        if client.status == "running":
+            return len(client.nthreads())
+    raise InputError(f"Lost the scheduler at {address}. Start it, and run the same command again.")
 
 
 def _connect(address: str) -> Any:

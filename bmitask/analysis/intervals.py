@@ -1,0 +1,89 @@
+"""Confidence intervals for scores, within a session and over sessions."""
+
+import math
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from ..loop.trial import Trial
+from .scores import score
+from .statistics import ALPHA, Mean, mean_interval, proportion_interval
+
+STRETCHES = 20
+SHARES = ("success_rate", "time_on_target")
+_SIGNED = ("lag_s",)
+_JACKKNIFED = (
+    "targets_per_minute",
+    "bit_rate",
+    "shannon_bit_rate",
+    "movement_time_s",
+    "dial_in_time_s",
+    "path_efficiency",
+    "time_on_target",
+    "rms_error_cm",
+    "lag_s",
+    "grid_bit_rate",
+)
+
+Interval = tuple[float, float]
+
+
+def score_intervals(rows: Sequence[Trial], duration: float) -> dict[str, Interval]:
+    """For each score that has one. ``duration`` is how long the test ran, in seconds.
+
+    The success rate gets Wilson's interval. The others get a jackknife that leaves out one
+    stretch of consecutive targets at a time, since neighbouring targets aren't independent.
+    """
+    test = [row for row in rows if row.block == "test" and not row.assisted]
+    duration -= sum(r.end_s - r.onset_s for r in rows if r.block == "test" and r.assisted)
+    whole = score(test, duration)
+    stretches = np.arange(len(test)) * STRETCHES // max(len(test), 1)
+    intervals = _jackknife(test, duration, stretches.tolist(), _JACKKNIFED)
+    if whole["effective_throughput"] is not None:
+        sequences = groupby(test, lambda row: (row.block_index, row.sequence))
+        numbers = [number for number, (_, group) in enumerate(sequences) for _ in group]
+        intervals |= _jackknife(test, duration, numbers, ["effective_throughput"])
+    if whole["targets"]:
+        intervals["success_rate"] = proportion_interval(whole["acquired"], whole["targets"])
+    return intervals
+
+
+def possible(low: float, high: float, key: str) -> Interval:
+    """The part of an interval that a score can lie in."""
+    lowest, highest = -math.inf if key in _SIGNED else 0.0, 1.0 if key in SHARES else math.inf
+    return max(low, lowest), min(high, highest)
+
+
+def score_mean(values: ArrayLike, key: str) -> Mean:
+    """A score's mean over sessions or seeds."""
+    mean = mean_interval(values)
+    low, high = possible(mean.low, mean.high, key)
+    return mean._replace(low=low, high=high)
+
+
+def _jackknife(
+    rows: Sequence[Trial], duration: float, groups: Sequence[int], keys: Sequence[str]
+) -> dict[str, Interval]:
+    whole, partial = score(rows, duration), []
+    for left_out in set(groups):
+        kept, time = [], duration
+        for row, group in zip(rows, groups, strict=True):
+            if group == left_out:
+                time -= row.end_s - row.onset_s
+            else:
+                kept.append(row)
+        partial.append(score(kept, time))
+    intervals = {}
+    for key in keys:
+        values = np.array([scores[key] for scores in partial], float)
+        if whole[key] is None or np.isnan(values).any():
+            continue
+        # A stretch with no target that enters this score is no sample of it.
+        values = values[~np.isclose(values, whole[key], rtol=1e-12, atol=0)]
+        if (count := len(values)) > 1:
+            margin = math.sqrt((count - 1) * values.var()) * stats.t.isf(ALPHA / 2, count - 1)
+            intervals[key] = possible(whole[key] - margin, whole[key] + margin, key)
+    return intervals

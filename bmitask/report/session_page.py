@@ -1,0 +1,180 @@
+"""The page of ``report``."""
+
+import math
+from collections import Counter
+from datetime import datetime
+from typing import Any
+
+import pandas as pd
+
+from ..analysis.intervals import score_intervals
+from ..analysis.labels import SCORE_LABELS
+from ..analysis.scores import score
+from ..loop.trial import CUT_OFF, VOIDED, Trial
+from ..storage.session import Session
+from ..studies.measures import RATES
+from . import movement_plots, trial_plots, tuning_plots
+from .cells import between, interval_of, score_title, settings_table, with_unit
+from .health import add_health, facts_table
+from .page import Page
+
+ALWAYS = ("duration_s", "targets", "success_rate")
+ONLY_IF_ANY = ("voided_targets", "assisted_targets", "scored_targets")
+MODES = {"simulate": "Simulated", "play": "Played", "live": "Recorded live"}
+
+
+def session_page(session: Session) -> Page:
+    info, scores = session.info, session.scores()
+    told = " (told the target)" if info["uses_target"] else ""
+    page = Page(f"{info['task']} with {info['decoder']}{told}", _subtitle(session))
+    if not session.complete:
+        unfinished = "This session is still running, or ended in a crash."
+        page.text(f"{unfinished} It is shown as far as it goes.", warning=True)
+    rows = [row for row in session.rows if row.block == "test"]
+    if not _finished(rows):
+        if _finished(session.rows):
+            rows = session.rows
+            page.text("No test target ran its course. The plots show calibration.", warning=True)
+        else:
+            page.text("No target ran its course, so there is nothing to score.", warning=True)
+    elif not scores["targets"]:
+        page.text("Every target was assisted, so none is scored.", warning=True)
+    elif not scores["acquired"]:
+        page.text("No target was acquired, so there is no movement time or bit rate.", warning=True)
+
+    _add_scores(page, session, scores)
+    _add_movement(page, session, _finished(rows) or rows)
+    _add_trials(page, session, rows)
+    _add_tuning(page, session)
+    add_health(page, session)
+    page.heading("Settings")
+    page.table("Blocks", _blocks_table(session))
+    page.table("Every setting, as it was used", settings_table(session.settings), folded=True)
+    page.table("Software", settings_table(info["versions"]), folded=True)
+    return page
+
+
+def _subtitle(session: Session) -> str:
+    info, subject = session.info, session.settings.get("subject", {}).get("id")
+    started = datetime.fromisoformat(info["started"])
+    parts = [f"{MODES.get(info['mode'], info['mode'])} on {started:%Y-%m-%d at %H:%M}"]
+    parts += [f"subject {subject}"] if subject else []
+    return " · ".join([*parts, f"seed {info['seed']}", f"session {session.path.resolve().name}"])
+
+
+def _finished(rows: list[Trial]) -> list[Trial]:
+    return [row for row in rows if row.outcome not in (CUT_OFF, VOIDED)]
+
+
+def _add_scores(page: Page, session: Session, scores: dict[str, Any]) -> None:
+    intervals = score_intervals(session.rows, scores["duration_s"])
+    spans = {key: between(*intervals.get(key, (math.nan, math.nan))) for key in SCORE_LABELS}
+    shown = [
+        key
+        for key in SCORE_LABELS
+        if key in ALWAYS or (scores[key] if key in ONLY_IF_ANY else scores[key] is not None)
+    ]
+    if scores["targets"]:
+        rate = [key for key in RATES if key in shown][:1]
+        others = ("movement_time_s", "targets_per_minute")
+        if rate == ["time_on_target"]:
+            others = ("rms_error_cm", "lag_s")
+        page.tiles(
+            (
+                SCORE_LABELS[key][0],
+                with_unit(scores[key], key),
+                interval_of(*intervals[key], key) if key in intervals else "",
+            )
+            for key in (*rate, "success_rate", *others)
+            if scores[key] is not None
+        )
+    page.heading("Scores")
+    rows = [(score_title(key), scores[key], spans[key]) for key in shown]
+    table = pd.DataFrame(rows, columns=["Score", "Value", "95% CI"])
+    page.table("Over the test, without assisted targets", table, name="scores")
+    if intervals:
+        page.text("The intervals are for this session alone. Other days will vary by more.")
+
+
+def _add_movement(page: Page, session: Session, rows: list[Trial]) -> None:
+    moves = movement_plots.movements(session, rows)
+    if not moves:
+        return
+    page.heading("Movement")
+    pursuits = [move for move in moves if move.row.tracked_s]
+    reaches = [move for move in moves if not move.row.tracked_s]
+    outward = [move for move in reaches if move.target[0] != 0]
+    which = "reaches"
+    if outward and len(outward) < 0.6 * len(reaches):
+        reaches, which = outward, "outward reaches"
+    if reaches:
+        drawn = min(len(reaches), movement_plots.MOST_PATHS)
+        caption = f"Paths by direction: {drawn} of {len(reaches)} {which}."
+        page.figure(caption, movement_plots.paths_figure(reaches), name="paths")
+    if pursuits:
+        caption = f"Up to the first {movement_plots.TRACKED_SHOWN:g} s of pursuit."
+        page.figure(caption, movement_plots.tracking_figure(pursuits, session.tick), name="pursuit")
+    for group, noun in ((reaches, which), (pursuits, "pursuits")):
+        if group:
+            page.figure(
+                f"Median and quartiles of {len(group)} {noun}, for as long as half of them last. "
+                "The dashed line is the target's edge.",
+                movement_plots.profiles_figure(group, session.tick),
+                name="speed and distance",
+            )
+
+
+def _add_trials(page: Page, session: Session, rows: list[Trial]) -> None:
+    blocks = session.info["blocks"]
+    in_use = [row for row in session.rows if not blocks[row.block_index]["fits"]]
+    if course := _finished(in_use) or _finished(rows):
+        page.heading("Learning curve")
+        page.figure(*trial_plots.learning_figure(course), name="learning curve")
+    if regression := trial_plots.fitts_figure(rows):
+        page.heading("Fitts regression")
+        page.figure(*regression, name="fitts regression")
+    if rows:
+        page.heading("Outcomes")
+        counts = dict(Counter(row.outcome for row in rows).most_common())
+        listed = ", ".join(f"{count} {outcome}" for outcome, count in counts.items())
+        caption = f"Outcomes: {listed}. A target that is cut off or voided isn't counted."
+        page.figure(caption, trial_plots.outcomes_figure(counts), name="outcomes")
+
+
+def _add_tuning(page: Page, session: Session) -> None:
+    if not len(session.bins):
+        return
+    page.heading("Tuning curves")
+    tuning = tuning_plots.direction_tuning(session)
+    if tuning is None:
+        page.text("The cursor moved too little, or in too few directions, to estimate tuning.")
+    else:
+        units = len(tuning.explained)
+        source = (
+            "The decoder moved the cursor, which exaggerates the tuning that it relies on."
+            if tuning.decoded
+            else "They come from the time without a decoder."
+        )
+        page.figure(
+            f"The {min(units, tuning_plots.SHOWN_UNITS)} best tuned of {units} units: mean rate "
+            f"± SEM against the cursor's direction, and a fitted cosine. {source}",
+            tuning_plots.curves_figure(tuning, session.info.get("channels")),
+            name="tuning curves",
+        )
+        caption = "Every unit's cosine, and its mean rate during movement."
+        page.figure(caption, tuning_plots.population_figure(tuning), name="population")
+    if "twin" in session.info:
+        page.table("How well the twin fits its recording", facts_table(session.info["twin"]))
+
+
+def _blocks_table(session: Session) -> pd.DataFrame:
+    rows = []
+    timed = zip(session.info["blocks"], session.block_durations, strict=True)
+    for index, (block, duration) in enumerate(timed):
+        scores = score([row for row in session.rows if row.block_index == index], duration)
+        cursor = block["cursor"]
+        row = {"Block": index, "Kind": block["kind"], "Task": block["task"]["name"]}
+        row |= {"Control": block["control"], "Duration (s)": duration, "Gain": cursor["gain"]}
+        row |= {"Rotation (°)": cursor["rotation"], "Delay (s)": cursor["delay"]}
+        rows.append(row | {score_title(key): scores[key] for key in ("success_rate", *RATES)})
+    return pd.DataFrame(rows).dropna(axis="columns", how="all")

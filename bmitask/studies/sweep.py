@@ -1,0 +1,212 @@
+"""Simulating every combination of some settings, with several seeds."""
+
+import inspect
+import math
+import re
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing, suppress
+from functools import cache
+from importlib import metadata
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..analysis.labels import SCORE_LABELS
+from ..decoding.create import HAND, share_settings
+from ..errors import InputError
+from ..running.plan import Plan, make_plan
+from ..settings.layers import Table, flatten, merge, nest, parse_value
+from ..simulation import DEFAULTS
+from ..subject.tuning import Tuning
+from .journal import Journal, digest
+from .measures import SIMULATION_CAVEAT, at_least, check_score
+from .runs import Recipe, for_hand, layered, run_alone, task_label
+from .sweep_result import SweepResult
+from .workers import run_jobs
+
+SEEDS = 5
+MOST_RUNS = 100_000
+_UNIT = re.compile(r"\bin (seconds|cm/s|cm|degrees|spikes/s|Hz)\b")
+FIXED_KEYS = {
+    "seed": "Choose how many seeds each setting gets with --seeds N.",
+    "task": "Tasks have different scores, so run a sweep for each.",
+    "task.name": "Tasks have different scores, so run a sweep for each.",
+}
+
+
+def parse_variations(texts: Sequence[str]) -> dict[str, list[Any]]:
+    """The values of some ``--vary KEY=V1,V2,...`` options. A repeated key gains more values."""
+    vary: dict[str, list[Any]] = {}
+    for text in texts:
+        key, _, listed = text.partition("=")
+        values = parse_value(f"[{listed}]")
+        if not isinstance(values, list):
+            values = [parse_value(value) for value in listed.split(",") if value.strip()]
+        if not (key.strip() and values):
+            raise InputError(
+                f"'{text}' isn't KEY=V1,V2. Write it like --vary neurons.count=32,96,256."
+            )
+        vary.setdefault(key.strip().lower(), []).extend(values)
+    return vary
+
+
+class Sweep:
+    """Making one checks every combination, so that no mistake is found late. `run` runs them.
+
+    Args:
+        vary: The values for each key. The key ``decoder`` varies the decoder itself.
+        seeds: How many runs each combination gets, with seeds that count up from ``seed``.
+        tuning: The neurons of every run, such as a twin. By default each seed draws its own.
+    """
+
+    def __init__(
+        self,
+        task: str | Path,
+        vary: Mapping[str, Sequence[Any]],
+        decoder: str | Path = "kalman",
+        *,
+        seeds: int = SEEDS,
+        duration: float | None = None,
+        seed: int | None = None,
+        settings: Mapping[str, Any] | None = None,
+        tuning: Tuning | None = None,
+    ) -> None:
+        self.task, self.seeds = task_label(task), seeds
+        self.vary = {
+            key: [value for index, value in enumerate(values) if value not in values[:index]]
+            for key, values in vary.items()
+        }
+        self._check()
+        self._name, table = layered(task, settings or {})
+        flags = {"duration": duration, "seed": seed}
+        self._table = table | {key: value for key, value in flags.items() if value is not None}
+        self._decoders = [str(name) for name in self.vary.get("decoder", [decoder])]
+        self.points = [dict(zip(vary, each, strict=True)) for each in product(*self.vary.values())]
+        self._recipes: list[Recipe] = []
+        self._versions: list[str] = []
+        self._units: dict[str, str] = {}
+        for point in self.points:
+            plan = self._plan(point)
+            self._recipes.append(Recipe.of(plan, tuning))
+            self._versions.append(_version(plan, self._recipes[-1]))
+            self._units |= {key: unit for key in vary if (unit := _unit(plan, key))}
+        self._same_neurons = any(isinstance(each.decoder, bytes) for each in self._recipes)
+        fixed_decoder = None if "decoder" in vary else str(decoder)
+        twin = tuning and vars(tuning)
+        self.identity = digest(self._table, fixed_decoder, sorted(vary), twin)
+        """The same for a sweep with more values or seeds, which can reuse this one's runs."""
+
+    def run(
+        self,
+        folder: str | Path | None = None,
+        *,
+        score: str | None = None,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        progress: Callable[[int, int], None] = lambda done, total: None,
+    ) -> SweepResult:
+        """Do the runs that ``folder`` doesn't hold yet, and save each there as it finishes."""
+        check_score(score)
+        journal = Journal(None if folder is None else Path(folder), self.identity)
+        rows, recipes = [], {}
+        for index, number in product(range(len(self.points)), range(self.seeds)):
+            recipe = self._seeded(self._recipes[index], number)
+            key = digest(recipe.settings, self._versions[index])
+            recipes[key] = recipe
+            seeding = {name: recipe.settings[name] for name in ("seed", "repeat")}
+            rows.append((key, self.points[index] | seeding))
+        left = [key for key in recipes if key not in journal.done]
+        resumed, errors = len(recipes) - len(left), {}
+        progress(resumed, len(recipes))
+        jobs = [recipes[key] for key in left]
+        with closing(run_jobs(run_alone, jobs, workers=workers, scheduler=scheduler)) as outcomes:
+            for count, outcome in enumerate(outcomes, resumed + 1):
+                if outcome.error:
+                    errors[left[outcome.job]] = outcome.error
+                else:
+                    journal.add(left[outcome.job], outcome.result)
+                progress(count, len(recipes))
+
+        table, notes = [], []
+        for key, row in rows:
+            scores = journal.done.get(key, {})
+            notes += scores.get("notes", [])
+            row |= {name: scores.get(name) for name in (*SCORE_LABELS, "uses_target")}
+            table.append(row | {"error": errors.get(key, "")})
+        return SweepResult(
+            self.task,
+            self.points,
+            pd.DataFrame(table),
+            score=score,
+            notes=[self._method(), *list(dict.fromkeys(notes))[:10], SIMULATION_CAVEAT],
+            settings=self._shared_settings(),
+            units=self._units,
+            resumed=resumed,
+        )
+
+    def _check(self) -> None:
+        at_least("--seeds", self.seeds, 1)
+        if not (self.vary and all(self.vary.values())):
+            raise InputError("Say what to vary, like --vary neurons.count=32,96,256.")
+        for key in self.vary:
+            if key in FIXED_KEYS:
+                raise InputError(f"A sweep can't vary {key}. {FIXED_KEYS[key]}")
+        runs = self.seeds * math.prod(map(len, self.vary.values()))
+        if runs > MOST_RUNS:
+            raise InputError(
+                f"That makes {runs:,} runs, and the limit is {MOST_RUNS:,}. "
+                "Use fewer values or seeds."
+            )
+
+    def _plan(self, point: Table) -> Plan:
+        decoder = str(point.get("decoder", self._decoders[0]))
+        table = merge(self._table, nest({k: v for k, v in point.items() if k != "decoder"}))
+        shares = share_settings(self._decoders, table.get("decoder", {}))
+        table["decoder"] = shares[self._decoders.index(decoder)]
+        if decoder == HAND and len(self._decoders) > 1:
+            table = for_hand(table)
+        return make_plan(self._name, decoder, table, defaults=DEFAULTS)
+
+    def _seeded(self, recipe: Recipe, number: int) -> Recipe:
+        # A fitted decoder only suits the neurons that it was fitted on.
+        key = "repeat" if self._same_neurons else "seed"
+        return recipe.changed(**{key: recipe.settings[key] + number})
+
+    def _shared_settings(self) -> Table:
+        first, *others = (flatten(recipe.settings) for recipe in self._recipes)
+        same = {k: v for k, v in first.items() if all(other.get(k) == v for other in others)}
+        return same if "decoder" in self.vary else {"decoder": self._decoders[0]} | same
+
+    def _method(self) -> str:
+        return (
+            f"Each of {len(self.points)} settings ran with the same {self.seeds} seeds, so the "
+            "tests against the best are paired, with Holm's correction. The best of several "
+            "noisy means tends to be too good: confirm it with another --seed."
+        )
+
+
+def _unit(plan: Plan, key: str) -> str | None:
+    """The unit that a setting's help gives, as in "..., in seconds"."""
+    section, name = key.partition(".")[0], key.rpartition(".")[2]
+    plugins = {"task": plan.blocks[0].task, "decoder": plan.decoder}
+    group = getattr(plugins[section], "settings", None) if section in plugins else None
+    group = group or getattr(plan.settings, section, None) if "." in key else plan.settings
+    field = getattr(type(group), "model_fields", {}).get(name)
+    found = _UNIT.search(field.description or "") if field else None
+    return found and {"seconds": "s"}.get(found[1], found[1])
+
+
+def _version(plan: Plan, recipe: Recipe) -> str:
+    """What the scores depend on besides the settings. Editing a plug-in makes its runs stale."""
+    code = [_source(type(part).__module__) for part in (plan.decoder, plan.blocks[0].task)]
+    return digest(recipe.decoder, code, metadata.version("bmitask"))
+
+
+@cache
+def _source(module: str) -> str:
+    with suppress(OSError, TypeError, KeyError):
+        return inspect.getsource(sys.modules[module])
+    return module

@@ -1,0 +1,125 @@
+"""The result of a sweep: a row for each run, and the best setting with its uncertainty."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from ..analysis.intervals import score_mean
+from ..analysis.statistics import ALPHA, mean_interval, paired_tests
+from ..arrays import Array
+from ..report.cells import between, interval_of, plus_minus, score_title, typed, with_unit
+from .measures import LOWER_IS_BETTER, main_score, name_in_sentence, with_zeros
+
+
+class SweepResult:
+    """``runs`` has a row for each seed of the first of ``points``, then of the next."""
+
+    def __init__(
+        self,
+        task: str,
+        points: Sequence[dict[str, Any]],
+        runs: pd.DataFrame,
+        *,
+        score: str | None = None,
+        notes: Sequence[str] = (),
+        settings: dict[str, Any] | None = None,
+        units: dict[str, str] | None = None,
+        resumed: int = 0,
+    ) -> None:
+        self.task, self.settings, self.resumed = task, settings or {}, resumed
+        self.keys = list(points[0])
+        self.titles = {key: key for key in self.keys}
+        """Each key with its unit, for an axis or a column."""
+        self.titles |= {key: f"{key} ({unit})" for key, unit in (units or {}).items()}
+        self.runs, filled = with_zeros(runs)
+        self.score, replaced = main_score(self.runs, score)
+        self.notes = [*notes, *filled, *replaced]
+        self._count = len(points)
+        told = self.runs["uses_target"].eq(True).to_numpy().reshape(len(points), -1)
+        self.points: list[dict[str, Any]] = [
+            {"settings": point, "uses_target": bool(uses_target.any())}
+            | score_mean(values, self.score)._asdict()
+            | {"p_holm": math.nan}
+            for point, values, uses_target in zip(points, self.values(), told, strict=True)
+        ]
+        """Each with its ``settings``, its mean and interval, and a test against the best."""
+        self.best = self._rank()
+
+    @property
+    def caption(self) -> str:
+        return f"Mean ± SEM over {self.values().shape[1]} seeds"
+
+    @property
+    def failures(self) -> list[str]:
+        errors = Counter(error for error in self.runs["error"] if error)
+        return [
+            f"{count} of {len(self.runs)} runs failed: {text}" for text, count in errors.items()
+        ]
+
+    @property
+    def rivals(self) -> list[dict[str, Any]]:
+        """The other settings that the data can't tell from the best."""
+        others = (point for point in self.points if point["n"] and point is not self.best)
+        return [point for point in others if not point["p_holm"] < ALPHA]
+
+    def values(self, score: str | None = None) -> Array:
+        """Settings × seeds. A run that failed is NaN."""
+        return self.runs[score or self.score].to_numpy(float).reshape(self._count, -1)
+
+    def table(self) -> pd.DataFrame:
+        rows = []
+        for point, successes in zip(self.points, self.values("success_rate"), strict=True):
+            row: dict[str, Any] = {self.titles[k]: typed(v) for k, v in point["settings"].items()}
+            if any(each["uses_target"] for each in self.points):
+                row["Told the target"] = point["uses_target"]
+            row["Success rate"] = plus_minus(*mean_interval(successes)[:2])
+            row[score_title(self.score)] = plus_minus(point["mean"], point["sem"])
+            row |= {"Its 95% CI": between(point["low"], point["high"]), "Runs": point["n"]}
+            rows.append(
+                row | {"p against the best": "best" if point is self.best else point["p_holm"]}
+            )
+        return pd.DataFrame(rows)
+
+    def verdict(self) -> str:
+        best = self.best
+        if best is None:
+            return "No run gave a score."
+        setting = ", ".join(f"{key} = {typed(value)}" for key, value in best["settings"].items())
+        setting += " (told the target)" if best["uses_target"] else ""
+        found = f"Best: {setting}. Its {name_in_sentence(self.score)} is "
+        found += with_unit(best["mean"], self.score)
+        if best["n"] < 2:
+            return f"{found}. One run gives no uncertainty: use more --seeds."
+        found += f" ({interval_of(best['low'], best['high'], self.score)})."
+        others = sum(point["n"] > 0 for point in self.points) - 1
+        if self.rivals:
+            rivals = f"{len(self.rivals)} of the other {others}"
+            rivals = "any other" if len(self.rivals) == others else rivals
+            return f"{found} It isn't significantly better than {rivals}."
+        return found + (" It is significantly better than every other." if others else "")
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "task": self.task,
+            "keys": self.keys,
+            "score": self.score,
+            "best": self.best and self.best | {"rivals": [p["settings"] for p in self.rivals]},
+            "points": self.points,
+            "runs": self.runs.to_dict("records"),
+            "failed": int((self.runs["error"] != "").sum()),
+            "resumed": self.resumed,
+            "notes": self.notes,
+        }
+
+    def _rank(self) -> dict[str, Any] | None:
+        scored = [index for index, point in enumerate(self.points) if point["n"]]
+        if not scored:
+            return None
+        pick = min if self.score in LOWER_IS_BETTER else max
+        best = pick(scored, key=lambda index: self.points[index]["mean"])
+        for test in paired_tests(self.values().T, [(i, best) for i in scored if i != best]):
+            self.points[test.a]["p_holm"] = test.p_holm
+        return self.points[best]
