@@ -42,12 +42,13 @@ def play_subject(
     say: Callable[[str], None],
 ) -> None:
     """The monkey watches the session that reads the stream ``name``, and rests while none does."""
-    loop, duration = settings.loop, settings.duration
+    loop = settings.loop
+    ticks = None if settings.duration is None else loop.ticks(settings.duration)
     monkey = Monkey(settings.monkey, loop.tick, generator(settings.seed, "monkey", settings.repeat))
     screen, start = Screen(), clock()
     wanted = task_stream(settings.stream.publish, name)
     with Link(wanted, say, _check_task_stream, any_successor=True) as link:
-        for tick in itertools.islice(itertools.count(1), duration and loop.ticks(duration)):
+        for tick in itertools.islice(itertools.count(1), ticks):
             now = start + tick * loop.tick
             sender.wait_until(now)
             if stop.is_set():

@@ -5,15 +5,16 @@ from collections import deque
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Mask
 from ..errors import InputError
 from ..loop.frame import Input
 from ..settings.rig import MOST_UNITS, StreamSettings
 from .health import Health
 from .inlet import LARGEST_PULL, Inlet, clock
 
+FURTHEST_BEHIND = 2.0
 FURTHEST_AHEAD = 60.0
-"""In seconds. A timestamp beyond this is from some other clock."""
+"""In seconds. A timestamp beyond these is from some other clock, so its arrival stands in."""
 MISSED_SPIKES = 20
 LONGEST_SILENCE = 2.0
 """Silence is a fault once it has lasted as long as `MISSED_SPIKES` usually take, or this long."""
@@ -27,8 +28,8 @@ SURVEY = 3.0
 class EventBinner:
     """A bin closes ``stream.grace`` after its end, by this machine's clock.
 
-    An event whose own bin has closed is late. It is counted in the bin in which it arrives, so
-    no spike is lost and no closed bin changes.
+    An event whose own bin has closed is late. It is counted in the oldest bin that is still
+    open, so no spike is lost and no closed bin changes.
     """
 
     def __init__(
@@ -68,12 +69,12 @@ class EventBinner:
         stamps = stamps[valid]
         if not len(stamps):
             return
-        earliest = now - LONGEST_SILENCE if self._start is None else self._start
-        timely = (stamps >= earliest) & (stamps < now + FURTHEST_AHEAD)
-        health.late += len(stamps) - int(timely.sum())
-        stamps = np.where(timely, stamps, max(now, earliest))
+        earliest = (now if self._start is None else self._start) - FURTHEST_BEHIND
+        believed = (stamps >= earliest) & (stamps < now + FURTHEST_AHEAD)
+        stamps = np.where(believed, stamps, now)
         if self._start is None:
             self._start = self._last_spike = min(float(stamps.min()), now)
+        health.late += int(np.count_nonzero(~believed | (stamps < self._start)))
         self._stamps = np.concatenate([self._stamps, stamps])
         self._columns = np.concatenate([self._columns, columns])
 
@@ -165,5 +166,6 @@ def survey_electrodes(inlet: Inlet) -> int:
     return highest + 1
 
 
-def _is_index(values: Array, size: int) -> Array:
-    return (values >= 0) & (values < size) & (values == np.floor(values))
+def _is_index(values: Array, size: int) -> Mask:
+    whole: Mask = values == np.floor(values)
+    return whole & (values >= 0) & (values < size)

@@ -108,7 +108,7 @@ def _users_file() -> Path | None:
 
 def _read(file: Path) -> Config:
     parser = configparser.ConfigParser(
-        delimiters="=", inline_comment_prefixes=("#", ";"), interpolation=None
+        delimiters="=", inline_comment_prefixes=("#", ";"), interpolation=None, strict=False
     )
     parser.optionxform = str  # type: ignore[assignment,method-assign]
     lines = [line.strip() for line in read_text(file, limit=1 << 20).splitlines()]

@@ -56,7 +56,9 @@ class StreamSource:
 
     def read(self, frame: Frame) -> Input | None:
         if self._bin_arrived is None:
+            # The decoder is loaded in the first tick, and no samples should pile up meanwhile.
             self._bin_arrived = clock()
+            return Input(status="waiting")
         if self._status != "running":
             return self._read_standing(self._bin_arrived)
         self._phase += 1
@@ -111,9 +113,8 @@ class StreamSource:
     def _await_bin(self, until: float) -> bool:
         # The inlet is read once however late it is: a hitch in this process isn't a stall.
         while not self._binner.bins:
-            overdue = clock() >= until
             self._fill(until)
-            if overdue:
+            if clock() >= until:
                 break
         return bool(self._binner.bins)
 

@@ -44,7 +44,7 @@ class Timeline:
         self._steps: deque[Step] = deque(maxlen=MEMORY)
         self._unjudged = 0
         self._doubtful = 0
-        """Samples taken for lost in the last few steps, which a slow catch-up may yet bring."""
+        """The samples in an unbroken run of steps. A fall, as in a catch-up, cancels a rise."""
 
     def add(self, stamps: Array) -> None:
         self._chunks.append(stamps)
@@ -71,7 +71,8 @@ class Timeline:
         before = stamps[0] - self._period if self.last_stamp is None else self.last_stamp
         periods = np.diff(stamps, prepend=before) / self._period
         advance = np.rint(periods)
-        if np.abs(periods - advance).max() < EXACT and advance.min() == 1:
+        exact = np.abs(periods - advance).max() < EXACT and advance.min() == 1
+        if exact and 2 * np.count_nonzero(advance == 1) > len(advance):
             self._health.lost += int(advance.sum()) - len(stamps)
         else:
             advance[:] = 1
@@ -83,7 +84,7 @@ class Timeline:
         lowest = lags.argmin()
         floor = int(numbers[lowest]), float(lags[lowest])
         if self._floor is not None:
-            jitter = float(np.median(lags)) - floor[1]
+            jitter = float(np.sort(lags)[len(lags) // 2]) - floor[1]
             self._steps.append(Step(floor[0] - self._floor[0], floor[1] - self._floor[1], jitter))
             self._unjudged += 1
         self._floor = floor
@@ -99,8 +100,7 @@ class Timeline:
             return
         for rise in unjudged:
             missing = round(rise / period) if abs(rise) > noise else 0
-            missing = max(missing, -self._doubtful)
-            health.lost += missing
+            health.lost += max(self._doubtful + missing, 0) - max(self._doubtful, 0)
             self._doubtful = self._doubtful + missing if missing else 0
         health.measured_rate = 1 / period
         if len(steps) >= FEWEST and abs(tilt) > max(
@@ -108,9 +108,9 @@ class Timeline:
         ):
             health.warn_once(
                 "stream-rate",
-                f"The stream should run at {1 / self._period:g} Hz, but its timestamps say "
-                f"{1 / period:.4g} Hz, so its bins have the wrong width. If the timestamps are "
-                f"right, start again with --set stream.rate={1 / period:.4g}.",
+                f"The stream should run at {1 / self._period:g} Hz, but its latest timestamps say "
+                f"{1 / period:.4g} Hz. Either the sender is overloaded, or its bins have the wrong "
+                f"width: then start again with --set stream.rate={1 / period:.4g}.",
             )
 
 

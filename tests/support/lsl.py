@@ -1,0 +1,137 @@
+"""Real LSL peers for tests. They follow the loopback configuration that conftest.py sets."""
+
+import json
+import subprocess
+import sys
+import threading
+import uuid
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import bmitask
+from bmitask.decoding.stored import copy_decoder
+from bmitask.rig.connecting import connect
+from bmitask.rig.live import LiveLog
+from bmitask.running.plan import make_plan
+from bmitask.running.run import Run
+from bmitask.streams.discovery import Wanted, find
+from bmitask.streams.inlet import Inlet
+from bmitask.streams.source import StreamSource
+from support.command import BMITASK
+
+UNITS = 12
+PATIENT = ("--set", "stream.wait=90", "--set", "stream.stall=5")
+"""For tests that aren't about stalls, so that a busy machine causes none."""
+
+
+def unique_name():
+    return f"test-{uuid.uuid4().hex[:10]}"
+
+
+def poisson(samples, units=UNITS, mean=0.6):
+    return np.random.default_rng(samples).poisson(mean, (samples, units)).astype(float)
+
+
+@cache
+def _calibration(units):
+    return bmitask.simulate(duration=200, settings={"neurons.count": units}).recording()
+
+
+def fitted(units=UNITS, labels=None):
+    """A Kalman filter for the simulated neurons of seed 0."""
+    data = _calibration(units).replace(channels=labels)
+    return copy_decoder(bmitask.create_decoder("kalman").fit(data))
+
+
+def decoder_file(units=UNITS, labels=None):
+    path = Path(f"{unique_name()}.bmi")
+    fitted(units, labels).save(path)
+    return path
+
+
+def open_inlet(name, source_id=None):
+    inlet = Inlet(find(Wanted(name, source_id), 90, lambda _: None))
+    inlet.open()
+    return inlet
+
+
+@contextmanager
+def process(command, **options):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(list(map(str, command)), text=True, **pipes | options) as started:
+        try:
+            yield started
+        finally:
+            started.kill()
+
+
+def background(*arguments, **options):
+    """The installed command, until the end of the block."""
+    return process([BMITASK, *arguments], **options)
+
+
+def result_of(started):
+    output, errors = started.communicate()
+    assert started.returncode == 0, errors
+    return json.loads(output)
+
+
+@contextmanager
+def sender(name, samples, rate=20, *, times=None, errors=0, **description):
+    """Sends from when a reader connects, and then stays silent.
+
+    Args:
+        times: When each sample is due. By default they keep to the rate.
+        errors: What is added to those times to give the timestamps.
+    """
+    times = (1 + np.arange(len(samples))) / rate if times is None else times
+    file = f"{unique_name()}.npz"
+    np.savez(file, samples=samples, times=times, errors=np.broadcast_to(errors, len(times)))
+    plan = {"name": name, "file": file, "rate": rate, "type": "Spikes", "format": "float32"}
+    plan |= {"source_id": name, "labels": None} | description
+    script = Path(__file__).with_name("lsl_sender.py")
+    with process([sys.executable, "-P", script, json.dumps(plan)]) as started:
+        assert started.stdout.readline() == "ready\n", started.stderr.read()
+        yield started
+
+
+class Live:
+    """A session in a thread of this process, so that a test can watch it from close by."""
+
+    def __init__(self, name, decoder=None, **settings):
+        self.messages, self.frames = [], []
+        table = {f"stream.{key}": value for key, value in {"wait": 90, **settings}.items()}
+        plan = make_plan("center-out", decoder or fitted(), table, hand_law=None)
+        connection = connect(name, plan, self.messages.append)
+        self.source = StreamSource(*connection, plan.settings, lambda _, m: self.messages.append(m))
+        self.health = self.source.health
+        log = LiveLog(plan, Path(unique_name()), self.source)
+        self.run = Run(plan, self.source, [self.source, self], log, real_time=True)
+        self._thread = threading.Thread(target=self.run.run)
+
+    def __enter__(self):
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self.run.stop()
+        self._thread.join()
+        self.source.__exit__()
+        self.session = bmitask.load_session(self.run.log.folder)
+
+    def write(self, frame):
+        self.frames.append(frame)
+
+    @property
+    def status(self):
+        return self.run.frame.status
+
+    @property
+    def alive(self):
+        return self._thread.is_alive()
+
+    def said(self, text):
+        return any(text in message for message in self.messages)
