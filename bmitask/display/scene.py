@@ -17,6 +17,7 @@ TRAIL_TIME = 0.45
 TRAIL_PIECES = 16
 BURST_TIME = 0.45
 SPARKS = 10
+DIAGONAL = cmath.sqrt(1j)
 
 
 class Burst(NamedTuple):
@@ -79,6 +80,8 @@ def draw_scene(canvas: Canvas, view: View, scene: Scene) -> None:
         for burst in scene.bursts:
             _draw_burst(canvas, view, burst)
         _draw_trail(canvas, view, scene.trail)
+        if scene.target is not None and scene.target.grid:
+            _draw_cursors_cell(canvas, view, scene.cursor, scene.target)
     if scene.target is not None:
         _draw_target(canvas, view, scene, scene.target)
     cursor, radius = view.pixel(scene.cursor), max(CURSOR_RADIUS * view.scale, 3)
@@ -86,7 +89,7 @@ def draw_scene(canvas: Canvas, view: View, scene: Scene) -> None:
         # An outline keeps the cursor visible on a filled target.
         canvas.disc(cursor, radius * 1.3, theme.field)
     if scene.pointer is not None:
-        _draw_cross(canvas, view, scene.pointer, 0.35, theme.faint, 0.07)
+        draw_cross(canvas, view, scene.pointer, 0.35, theme.faint, 0.07)
     canvas.disc(cursor, radius, theme.cursor)
 
 
@@ -107,7 +110,7 @@ def _draw_target(canvas: Canvas, view: View, scene: Scene, target: Target) -> No
     shape(1, mixed(theme.field, colour, 0.28))
     shape(1, colour, stroke)
     if target.select == "click":
-        _draw_cross(canvas, view, place, target.diameter / 6, colour, 0.08)
+        draw_cross(canvas, view, place, target.diameter / 6, colour, 0.08)
     elif scene.fill and not scene.tracking:
         shape(scene.fill, colour)
     around = target.diameter / 2 * view.scale + (-3 if target.grid else 2.5) * stroke
@@ -115,6 +118,14 @@ def _draw_target(canvas: Canvas, view: View, scene: Scene, target: Target) -> No
         canvas.arc(view.pixel(place), around, scene.fill, theme.text, stroke)
     elif scene.time_left < 1 and not scene.inside:
         canvas.arc(view.pixel(place), around, scene.time_left, theme.faint, stroke * 0.7)
+
+
+def _draw_cursors_cell(canvas: Canvas, view: View, cursor: complex, target: Target) -> None:
+    """It warns the player of which cell a dwell or a click would select."""
+    side, offset = target.diameter, (cursor - target.position) / target.diameter
+    cell = target.position + complex(round(offset.real), round(offset.imag)) * side
+    if max(abs(cell.real), abs(cell.imag)) < target.grid * side / 2:
+        canvas.box(view.square(cell, side), canvas.theme.faint, 0.06 * view.scale)
 
 
 def _draw_trail(canvas: Canvas, view: View, trail: Sequence[complex]) -> None:
@@ -133,7 +144,7 @@ def _draw_burst(canvas: Canvas, view: View, burst: Burst) -> None:
     theme, radius = canvas.theme, burst.diameter / 2
     colour = mixed(theme.holding if burst.success else theme.failure, theme.field, burst.age**2)
     if not burst.success:
-        _draw_cross(canvas, view, burst.position, radius * 0.8, colour, 0.25, cmath.sqrt(1j))
+        draw_cross(canvas, view, burst.position, radius * 0.8, colour, 0.25, DIAGONAL)
         return
     reach = radius + 1.2 * (1 - (1 - burst.age) ** 2)
     field = view.square()
@@ -143,7 +154,7 @@ def _draw_burst(canvas: Canvas, view: View, burst: Burst) -> None:
             canvas.disc(pixel, 0.22 * (1 - 0.6 * burst.age) * view.scale, colour)
 
 
-def _draw_cross(
+def draw_cross(
     canvas: Canvas,
     view: View,
     centre: complex,

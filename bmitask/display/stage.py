@@ -17,7 +17,7 @@ from ..loop.frame import Frame, Source
 from ..running.plan import Plan
 from ..running.run import Run
 from .canvas import Canvas
-from .hud import Banner, Figure, Hud, clock, draw_screen, running_figures
+from .hud import Banner, Figure, Hud, clock, draw_screen, figure, running_figures
 from .photodiode import Photodiode
 from .sdl import pygame
 from .story import Story
@@ -162,10 +162,15 @@ class Stage:
             label = "Time left" if block.kind == "test" else "Calibration left"
             figures = [Figure(label, clock(math.ceil(block.duration - elapsed - 1e-6)), "min")]
         if block.kind == "test":
-            figures += [*self._figures, Figure("Streak", str(self._story.streak), "in a row")]
+            figures += self._figures
+            if self._story.layout is not None and self._story.layout.path is not None:
+                share = figure("time_on_target", self._story.on_target)
+                figures.append(share._replace(label="On target, this trial"))
+            else:
+                figures.append(Figure("Streak", str(self._story.streak), "in a row"))
         if frame.assistance:
             figures.append(Figure("Assistance", f"{100 * frame.assistance:.0f}", "%"))
-        decoder = run.decoder if block.control == "decoder" else None
+        decoder = (run.decoder or plan.decoder) if block.control == "decoder" else None
         if decoder is not None:
             control = decoder.name + (" (told the target)" if decoder.uses_target else "")
         else:

@@ -21,8 +21,13 @@ class Story:
         self._tick = tick
         self._trail: deque[complex] = deque(maxlen=round(TRAIL_TIME / tick))
         self._ended: deque[tuple[Trial, complex]] = deque(maxlen=8)
-        self._onset = 0
+        self._onset = self._tracked = self._on_target = 0
         self._place = 0j
+
+    @property
+    def on_target(self) -> float | None:
+        """The share of the present pursuit that the cursor has spent inside."""
+        return self._on_target / self._tracked if self._tracked else None
 
     def see(self, frame: Frame) -> str | None:
         """Take in each frame in turn, and give the name of the sound that it calls for."""
@@ -33,6 +38,10 @@ class Story:
         self._trail.append(frame.cursor)
         if "target" in kinds:
             self._onset, self.layout = frame.tick, frame.target
+            self._tracked = self._on_target = 0
+        if _is_tracking(frame):
+            self._tracked += 1
+            self._on_target += frame.inside
         cue = None
         for row in frame.finished:
             if row.outcome not in (CUT_OFF, VOIDED):
@@ -45,7 +54,6 @@ class Story:
 
     def scene(self, frame: Frame, pointer: complex | None = None) -> Scene:
         target, now = frame.target, frame.tick * self._tick
-        tracking = target is not None and target.path is not None and frame.fill > 0
         time_left = 1.0
         if target is not None and target.timeout > 0:
             left = target.timeout - (frame.tick - self._onset) * self._tick
@@ -58,7 +66,7 @@ class Story:
             frame.fill,
             self._trail,
             [burst(*ended, now) for ended in self._ended if now - ended[0].end_s < BURST_TIME],
-            tracking,
+            _is_tracking(frame),
             time_left,
             pointer,
         )
@@ -69,3 +77,7 @@ def burst(row: Trial, place: complex, now: float) -> Burst:
     where = complex(row.end_x_cm, row.end_y_cm) if row.outcome == MISS else place
     age = min(max((now - row.end_s) / BURST_TIME, 0), 1)
     return Burst(where, row.diameter_cm, row.outcome == SUCCESS, age)
+
+
+def _is_tracking(frame: Frame) -> bool:
+    return frame.target is not None and frame.target.path is not None and frame.fill > 0

@@ -97,6 +97,7 @@ class Controls:
 def draw_button(canvas: Canvas, rect: pygame.Rect, label: str, *, chosen: bool) -> None:
     theme, unit = canvas.theme, canvas.page.unit
     canvas.box(rect, theme.target if chosen else theme.field, radius=8 * unit)
+    canvas.box(rect, theme.target if chosen else theme.line, 1, 8 * unit)
     colour = theme.background if chosen else theme.text
     room = rect.width - 16 * unit
     canvas.text(label, rect.center, 20 * unit, colour, anchor="center", bold=chosen, width=room)

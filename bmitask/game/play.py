@@ -25,6 +25,8 @@ from .switching import Switch
 
 CALIBRATION = 30.0
 """In seconds: as long as a player will wait."""
+LEAST_SPREAD = 0.5
+"""In cm: the SD of the cursor's position in a calibration that is worth fitting on."""
 SHORTEST_FOR_BEST = 20.0
 """In seconds. A game that is stopped sooner, or before its set end, sets no record."""
 
@@ -82,20 +84,30 @@ def play(
     panel = NeuronPanel(brain.tuning, loop.bin_width, switch) if brain else RivalPanel(plan, best)
     window.retitle(plan.task_name)
     stage = Stage(window, plan, hand=hand, countdown=True, panel=panel)
-    log = SessionLog(plan, out, mode="play", real_time=True)
-    log.add_info("hand", hand.description())
-    if outputs is not None:
-        outputs.log_to(log)
     source = stage.gated(Player(hand, loop.tick, brain))
-    run = Run(plan, source, [*(outputs.sinks if outputs else ()), stage], log, real_time=True)
-    stage.show(run)
+    run = Run(plan, source, [*(outputs.sinks if outputs else ()), stage], real_time=True)
+    with run.stopped_by_signals():  # From the moment that there is a log to complete.
+        log = run.log = SessionLog(plan, out, mode="play", real_time=True)
+        log.add_info("hand", hand.description())
+        if outputs is not None:
+            outputs.log_to(log)
+        stage.show(run)
     outcome = Outcome(run, log.folder, "You", stage.interrupted, best.value)
     scores = run.tally.scores()
     if switch.used:
         return outcome._replace(
             remark="The decoder or its neurons changed during play, and the scores mix them."
         )
+    if _taught_nothing(run):
+        outcome = outcome._replace(
+            remark="The decoder had little to learn from. Reach for the targets in calibration."
+        )
     open_ended = plan.blocks[-1].duration is None and scores["duration_s"] >= SHORTEST_FOR_BEST
     if not (run.engine.done or open_ended):
         return outcome
     return outcome._replace(record=best.offer(scores))
+
+
+def _taught_nothing(run: Run) -> bool:
+    """Whether the decoder was fitted on a cursor that all but stood still."""
+    return run.calibration is not None and run.calibration.position.std(axis=0).max() < LEAST_SPREAD

@@ -15,7 +15,7 @@ from ..display.hud import (
     figure,
     running_figures,
 )
-from ..display.scene import draw_workspace
+from ..display.scene import DIAGONAL, draw_cross, draw_workspace
 from ..display.sdl import pygame
 from ..display.theme import mixed
 from ..display.view import FIELD, View
@@ -76,7 +76,7 @@ def draw_results(canvas: Canvas, outcome: Outcome, playback: Playback) -> None:
         at = page.at(MARGIN, TOP + 36 + 22 * index)
         canvas.text(line, at, 16 * unit, theme.target, width=COLUMN * unit)
     details = [figure(key, scores[key]) for key in DETAILS if scores[key] is not None]
-    for index, shown in enumerate([*running_figures(scores), *details][:6]):
+    for index, shown in enumerate([*running_figures(scores), *details][:5]):
         draw_figure(canvas, shown, MARGIN, TOP + 104 + 86 * index, 36)
     draw_rivals(canvas, outcome.player, scores, outcome.best, published(plan))
     caption = _draw_paths(canvas, View.of_window(canvas.size, bare=False), playback)
@@ -103,11 +103,11 @@ def _draw_paths(canvas: Canvas, view: View, playback: Playback) -> str:
         failed = row in playback.failures
         canvas.path(points, theme.failure if failed else theme.target, 2 * unit)
     for row, _, _ in paths:
-        end = view.pixel(complex(row.end_x_cm, row.end_y_cm))
+        end = complex(row.end_x_cm, row.end_y_cm)
         if row.outcome == SUCCESS:
-            canvas.disc(end, 4 * unit, theme.holding)
+            canvas.disc(view.pixel(end), 4 * unit, theme.holding)
         elif row in playback.failures:
-            canvas.text("✕", end, 18 * unit, theme.failure, anchor="center", bold=True)
+            draw_cross(canvas, view, end, 0.45, theme.failure, 0.14, DIAGONAL)
     _draw_ruler(canvas, view)
     if not rows:
         return "The game ended before its first scored target."
@@ -118,6 +118,7 @@ def _draw_paths(canvas: Canvas, view: View, playback: Playback) -> str:
 
 def _draw_ruler(canvas: Canvas, view: View) -> None:
     unit, field = canvas.page.unit, view.square()
-    ruler = pygame.Rect(field.left + 12 * unit, field.bottom - 14 * unit, 5 * view.scale, 2 * unit)
+    ruler = pygame.Rect(0, 0, 5 * view.scale, 2 * unit)
+    ruler.bottomright = field.left - MARGIN * unit, field.bottom
     canvas.box(ruler, canvas.theme.faint)
     canvas.text("5 cm", ruler.topleft, 14 * unit, canvas.theme.faint, anchor="bottomleft")

@@ -63,7 +63,7 @@ def draw_rivals(
     bar(player, scores[key], TOP + 40, theme.holding)
     top = TOP + 40 + ROW
     if best is not None:
-        bar("Best so far", best, top, theme.target)
+        bar("Previous best", best, top, theme.target)
         top += ROW
     if monkeys:
         heading("Real monkeys", top + 24)

@@ -9,7 +9,7 @@ from ..inputs.stick_calibration import PUSHES, StickCalibration, save
 from ..loop.task import Target
 from ..settings.display import JoystickSettings
 
-PLACES = dict(zip(PUSHES, (10, 10j, -10, -10j), strict=True))
+PLACES = dict(zip(PUSHES, (4, 4j, -4, -4j), strict=True))
 
 
 def calibrate_joystick(window: Window, joystick: Joystick) -> bool:
@@ -34,7 +34,7 @@ def calibrate_joystick(window: Window, joystick: Joystick) -> bool:
             calibration.see(axes)
         place = complex(PLACES.get(step, 0))
         hud = Hud("Calibration", joystick.model, footer="Esc  cancel", banner=banner)
-        draw_screen(window.canvas, window.view, Scene(0j, Target(place, 3), place), hud)
+        draw_screen(window.canvas, window.view, Scene(0j, Target(place, 2), place), hud)
         window.flip()
     measured = calibration.result()
     joystick.settings = JoystickSettings.parse(joystick.settings.model_dump() | measured)

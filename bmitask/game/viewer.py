@@ -4,7 +4,7 @@ import time
 
 from ..display.hud import MIDDLE, TOP, clock
 from ..display.sdl import pygame
-from ..display.view import FIELD
+from ..display.view import FIELD, View
 from ..display.window import Window
 from .playback import Playback
 
@@ -52,7 +52,10 @@ class Viewer:
 
     def draw(self) -> None:
         canvas, index, tick = self._window.canvas, int(self.position), self._playback.tick
-        self._playback.draw(canvas, self._window.view, index, footer=KEYS)
+        view = self._window.view
+        if not self._window.settings.screen_width:
+            view = View.of_window(canvas.size, bare=False)  # It leaves room for the bar.
+        self._playback.draw(canvas, view, index, footer=KEYS)
         theme, bar, unit = canvas.theme, self._bar(), canvas.page.unit
         done = pygame.Rect(bar.topleft, (bar.width * index / max(self._last, 1), bar.height))
         canvas.box(bar, theme.line)

@@ -20,7 +20,8 @@ def watch(window: Window, setup: Simulation, out: Path | None) -> Outcome:
     panel = NeuronPanel(setup.brain.tuning, plan.settings.loop.bin_width)
     stage = Stage(window, plan, panel=panel, hurried=True, player=MONKEY)
     subject = SimulatedSubject(plan.settings, setup.brain, paced=True)
-    log = setup.open_log(out, real_time=True)
-    run = Run(plan, stage.gated(subject), [stage], log)
-    stage.show(run)
+    run = Run(plan, stage.gated(subject), [stage])
+    with run.stopped_by_signals():  # From the moment that there is a log to complete.
+        log = run.log = setup.open_log(out, real_time=True)
+        stage.show(run)
     return Outcome(run, log.folder, "This monkey", stage.interrupted)

@@ -34,7 +34,7 @@ class DisplaySettings(Section):
     """The wait before a player starts, in seconds."""
     photodiode: Literal["none", "top-left", "top-right", "bottom-left", "bottom-right"] = "none"
     """The corner for a patch that flips between black and white as targets appear and end."""
-    photodiode_size: int = Field(60, ge=4, le=1000)
+    photodiode_size: int = Field(48, ge=4, le=1000)
     """The patch's side, in pixels."""
 
 

@@ -9,6 +9,7 @@ import pytest
 
 from bmitask import load_session, simulate
 from support.command import BMITASK, refusal, run, run_json
+from support.lsl import background, open_inlet, unique_name
 from support.screen import NO_DISPLAY, Xvfb, wait_for
 
 UNSEEN = {"SDL_VIDEODRIVER": "dummy"}
@@ -41,6 +42,7 @@ def test_no_display_is_a_clear_error_that_leaves_no_session(command):
     [
         (("--input", "mose"), "Did you mean 'mouse'?"),
         (("--set", "display.theme=pink"), "display.theme"),
+        (("--network",), "Add --publish"),
         (("--calibrate-joystick",), "needs a joystick"),
     ],
 )
@@ -65,6 +67,14 @@ def test_ctrl_c_leaves_a_complete_scored_session():
     assert game.returncode == 0
     assert "Success rate" in printed
     assert load_session("mine").complete
+
+
+def test_it_publishes_its_events_when_asked():
+    name = unique_name()
+    options = ("--publish", "--set", f"stream.publish={name}", "--set", "task.timeout=0.1")
+    with background("play", "random-target", *AT_ONCE, *options, env=os.environ | UNSEEN):
+        markers = open_inlet(f"{name}-markers")
+        wait_for(lambda: any(b"outcome" in text for (text,) in markers.pull()[0]))
 
 
 def test_watching_takes_real_time_and_changes_nothing():

@@ -5,9 +5,14 @@ from pathlib import Path
 import pytest
 
 from bmitask import load_session
+from bmitask.display import stage as stage_module
 from bmitask.display.sdl import pygame
 from bmitask.display.sounds import Sounds
+from bmitask.display.stage import Stage
 from bmitask.display.window import Window
+from bmitask.loop.frame import Input
+from bmitask.running.plan import make_plan
+from bmitask.running.run import Run
 from support.joystick import VirtualJoystick
 from support.playing import details
 from support.screen import wait_for
@@ -65,6 +70,28 @@ def test_each_outcome_has_its_sound(play, monkeypatch):
     settings = {"display.countdown": 0.1, "task.hold": 0.1, "task.timeout": 0.1}
     play("center-out", each_tick, settings, duration=0.25)
     assert heard == ["count", "start", "reward", "failure"]
+
+
+@pytest.mark.parametrize(
+    ("status", "headline"),
+    [("stalled", "No signal"), ("unplugged", "Joystick unplugged"), ("disk-full", "Can't save")],
+)
+def test_it_says_why_the_task_has_stopped(unseen, monkeypatch, status, headline):
+    huds = []
+    monkeypatch.setattr(stage_module, "draw_screen", lambda *arguments: huds.append(arguments[3]))
+
+    class Stuck:
+        def read(self, frame):
+            if not frame.tick:
+                return Input(status=status)
+            wait_for(lambda: huds and huds[-1].banner)
+            return None
+
+    plan = make_plan("center-out")
+    with Window(plan.settings.display) as window:
+        stage = Stage(window, plan, status=lambda: "3 samples lost")
+        stage.show(Run(plan, stage.gated(Stuck()), [stage]))
+    assert (huds[-1].banner.headline, huds[-1].footer) == (headline, "3 samples lost")
 
 
 def test_a_fault_in_drawing_still_leaves_a_complete_session(play, monkeypatch):

@@ -5,6 +5,7 @@ from bmitask.decoding.stored import decoder_to_bytes
 from bmitask.display.sdl import pygame
 from bmitask.display.theme import load_theme
 from bmitask.display.view import View
+from bmitask.game.bests import Best
 from bmitask.game.play import plan_game
 from bmitask.game.switching import Switch
 from bmitask.loop.geometry import EDGE
@@ -14,6 +15,7 @@ from bmitask.running.verify import verify
 from support.joystick import VirtualJoystick
 from support.playing import details, press, statuses
 from support.screen import wait_for
+from support.terminal import Terminal
 
 DARK = load_theme("dark")
 
@@ -157,6 +159,20 @@ def test_being_the_brain_and_changing_the_decoder_and_its_neurons(play, monkeypa
     assert session.scores()["acquired"] >= 5
     assert "changed during play" in play.printed.err
     assert verify(session).identical
+
+
+def test_a_player_who_sat_through_the_calibration_is_told(play, hurried):
+    play("center-out", settings={"calibration.duration": 2}, decoder="kalman", duration=0.1)
+    assert "little to learn from" in play.printed.err
+
+
+def test_a_finished_game_sets_a_best_and_gives_rewards_on_the_serial_port(play, hurried):
+    with VirtualJoystick() as stick, Terminal() as port:
+        settings = {"reward.port": port.name, "reward.duration": 0.001, "joystick.dead_zone": 0}
+        session = play("center-out", lambda frame: steer(stick, frame), settings, duration=3)
+        assert port.read(3) == b"\0\1\0"
+    best = Best(plan_game("center-out", "joystick", duration=3), "joystick")
+    assert best.value == session.scores()["bit_rate"] > 0
 
 
 def test_seeds_are_fresh_except_with_a_fitted_decoder(tmp_path):
