@@ -1,28 +1,31 @@
 """A weighted mean of causal decoders, with weights chosen on held-out blocks of training data.
 
 Filters that model how units fire and networks that learn the inverse make different mistakes, so
-their mean is better than any one of them.
+their mean is better than any one of them. Each has a short memory, and so shrinks a slow shift of
+the hand toward the centre. A fitted share of the blend's running mean puts that back.
 """
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from bmitask import Cue, Decoder, DecoderSettings, Estimate, InputError, Parameters, Recording
-from bmitask.arrays import Array
+from bmitask.analysis.offline import folds
+from bmitask.arrays import Array, Mask
 from bmitask.readers.binning import merge_bins
 
 from .gru import Gru
-from .maths.blending import blend_weights
+from .maths.blending import RunningMean, blend_weights, fit_trend_gain
 from .maths.dropouts import bridge_dropouts
-from .maths.validation import held_out
 from .ukf1 import Ukf1
 from .ukf2 import Ukf2
 
 MEMBERS: dict[str, tuple[type[Decoder], dict[str, Any]]] = {
     "ukf1": (Ukf1, {"sqrt": True}),
-    "ukf2": (Ukf2, {"sqrt": True, "past_taps": 4, "future_taps": 4, "threshold": 1}),
+    "ukf2": (Ukf2, {"threshold": 1}),
+    "long-ukf2": (Ukf2, {"threshold": 1, "sqrt": True, "past_taps": 4, "future_taps": 4}),
     "gru": (Gru, {"seed": 0}),
     "noisy-gru": (Gru, {"seed": 1, "dropout": 0, "noise": 0.9}),
     "hardened-gru": (Gru, {"seed": 2, "drift": 0.2, "unit_dropout": 0.1}),
@@ -31,11 +34,22 @@ MEMBERS: dict[str, tuple[type[Decoder], dict[str, Any]]] = {
 WORKING_BIN_WIDTH = 0.05
 """In seconds. Much narrower bins are merged, since the members' memories are counted in bins."""
 
+TREND_TIME = 7.0
+"""The time constant of the running mean, in seconds."""
+
+FOLDS = 3
 FEWEST_BINS_TO_VALIDATE = 200
-_TRUSTED_TIME = 60.0
-"""With this many seconds held out, the pull toward equal weights matches the best error."""
-_RUN_UP = 40
-"""How many bins are decoded before a held-out block, so that it isn't judged on a cold start."""
+_MOST_BINS_PER_FOLD = 2000
+_CAUTION = 0.5
+_TREND_TRUST = 0.5
+"""A recording has few slow shifts to fit on. Half the gain gives three quarters of the benefit."""
+
+
+class Choice(NamedTuple):
+    weights: dict[str, Array]
+    """For each member that gets any, its weight in position and in velocity."""
+    trend_gain: Array
+    """For x and for y."""
 
 
 class AutoSettings(DecoderSettings):
@@ -55,18 +69,23 @@ class Auto(Decoder):
         recording = bridge_dropouts(recording, self.notes)
         stride = max(1, round(WORKING_BIN_WIDTH / self.bin_width))
         merged = recording if stride == 1 else merge_bins(recording, stride)
-        weights = self._choose_weights(merged)
-        members = self._fit_members(list(weights), merged)
+        weights, trend_gain = self._choose(merged)
+        members = self._fit_members(list(weights), merged, self.settings.updates)
         table = np.array([weights[name] if name in members else (0, 0) for name in MEMBERS], float)
         table /= table.sum(axis=0)
         shares = zip(MEMBERS, table[:, 0], strict=True)
         listed = ", ".join(f"{name} {share:.0%}" for name, share in shares if name in members)
         self.notes.append(f"The position is a blend of {listed}.")
-        first_position = recording.position[recording.starts].mean(axis=0)
-        return {"stride": np.array(stride), "first_position": first_position, "weights": table} | {
-            f"{name}.{key}": value
-            for name, member in members.items()
-            for key, value in member.parameters.items()
+        return {
+            "stride": np.array(stride),
+            "first_position": recording.position[recording.starts].mean(axis=0),
+            "weights": table,
+            "trend_gain": trend_gain,
+            **{
+                f"{name}.{key}": value
+                for name, member in members.items()
+                for key, value in member.parameters.items()
+            },
         }
 
     def prepare(self) -> None:
@@ -78,6 +97,7 @@ class Auto(Decoder):
     def start(self) -> None:
         for member in self._members:
             member.start()
+        self._trend = RunningMean(self._stride * self.bin_width / TREND_TIME)
         self._counts, self._waited = np.zeros(self.units), 0
         self._state = np.append(self.parameters["first_position"], [0, 0])
 
@@ -85,7 +105,7 @@ class Auto(Decoder):
         self._counts += counts
         self._waited += 1
         if self._waited == self._stride:
-            self._state = self._blend([each.update(self._counts, cue) for each in self._members])
+            self._state = self._blend([each.update(self._counts, cue) for each in self._members])[0]
             self._counts, self._waited = np.zeros(self.units), 0
         position, velocity = self._state[:2], self._state[2:]
         return Estimate(position + self._waited * self.bin_width * velocity, velocity)
@@ -102,50 +122,69 @@ class Auto(Decoder):
         return Estimate(position + waited[:, None] * self.bin_width * velocity, velocity)
 
     def _blend(self, estimates: list[Estimate]) -> Array:
-        states = np.array([np.hstack(estimate[:2]) for estimate in estimates])
-        return np.asarray(np.einsum("mk,m...k->...k", self._weights, states))
+        """Bins × (x, y, vx, vy), from each member's estimate for the next bin or bins."""
+        members = np.array([np.hstack(estimate[:2]).reshape(-1, 4) for estimate in estimates])
+        states: Array = np.einsum("mk,mbk->bk", self._weights, members)
+        states[:, :2] += self.parameters["trend_gain"] * self._trend.extend(states[:, :2])
+        return states
 
-    def _choose_weights(self, recording: Recording) -> dict[str, tuple[float, float]]:
-        """The weights in position and in velocity of each member that gets any."""
+    def _choose(self, recording: Recording) -> Choice:
         if len(recording) < FEWEST_BINS_TO_VALIDATE:
             self.notes.append("The recording is too short to compare decoders, so all count alike.")
-            return dict.fromkeys(MEMBERS, (1.0, 1.0))
-        held = held_out(len(recording))
-        members = self._fit_members(list(MEMBERS), recording[~held])
-        run_up = np.convolve(held, np.ones(_RUN_UP))[_RUN_UP - 1 :] > 0
-        test, scored = recording[run_up], held[run_up]
-        truth = np.hstack([recording.position, recording.velocity])[held]
-        estimates = [member.decode(test.spikes, starts=test.starts) for member in members.values()]
-        errors = np.array([np.hstack(estimate[:2])[scored] - truth for estimate in estimates])
-        caution = _TRUSTED_TIME / min(held.sum() * recording.bin_width, 2 * _TRUSTED_TIME)
-        columns = [blend_weights(e.reshape(len(e), -1), caution) for e in np.dsplit(errors, 2)]
-        return {
-            name: (position, velocity)
-            for name, position, velocity in zip(members, *columns, strict=True)
-            if position or velocity
-        }
+            return Choice(dict.fromkeys(MEMBERS, np.ones(2)), np.zeros(2))
+        decoded, truth, starts = self._cross_validate(recording)
+        estimates = np.array(list(decoded.values()))
+        errors = (part.reshape(len(part), -1) for part in np.dsplit(estimates - truth, 2))
+        weights = np.column_stack([blend_weights(part, _CAUTION) for part in errors])
+        blend = np.tensordot(weights[:, 0], estimates[:, :, :2], 1)
+        gain = fit_trend_gain(blend, truth[:, :2], starts, recording.bin_width / TREND_TIME)
+        return Choice(
+            {name: pair for name, pair in zip(decoded, weights, strict=True) if pair.any()},
+            _TREND_TRUST * gain,
+        )
 
-    def _fit_members(self, names: list[str], recording: Recording) -> dict[str, Decoder]:
+    def _cross_validate(self, recording: Recording) -> tuple[dict[str, Array], Array, Mask]:
+        """For held-out bins: each member's states, the true ones, and where decoding began anew."""
+        decoded: dict[str, list[Array]] = {name: [] for name in MEMBERS}
+        tests = []
+        for training, held_out in folds(recording, FOLDS):
+            tests.append(test := held_out[-_MOST_BINS_PER_FOLD:])
+            updates = math.ceil(self.settings.updates / FOLDS)
+            members = self._fit_members(list(decoded), training, updates)
+            decoded = {
+                name: [
+                    *decoded[name],
+                    np.hstack(member.decode(test.spikes, starts=test.starts)[:2]),
+                ]
+                for name, member in members.items()
+            }
+        return (
+            {name: np.vstack(parts) for name, parts in decoded.items()},
+            np.vstack([np.hstack([test.position, test.velocity]) for test in tests]),
+            np.concatenate([test.starts for test in tests]),
+        )
+
+    def _fit_members(self, names: list[str], data: Recording, updates: int) -> dict[str, Decoder]:
         """Those that can be fitted: trials may be too short for a filter's taps, for example."""
         members, refusals = {}, []
         for name in names:
             try:
-                members[name] = self._new_member(name).fit(recording)
+                members[name] = self._new_member(name, updates).fit(data)
             except InputError as refusal:
                 refusals.append(refusal)
         if not members:
             raise refusals[-1]
         return members
 
-    def _new_member(self, name: str) -> Decoder:
+    def _new_member(self, name: str, updates: int) -> Decoder:
         kind, settings = MEMBERS[name]
         if kind is Gru:
             seed = settings["seed"] + len(MEMBERS) * self.settings.seed
-            settings = settings | {"seed": seed, "updates": self.settings.updates}
+            settings = settings | {"seed": seed, "updates": updates}
         return kind(closed_loop=self.settings.closed_loop, **settings)
 
     def _restored(self, name: str) -> Decoder:
-        member = self._new_member(name)
+        member = self._new_member(name, self.settings.updates)
         member.units, member.bin_width = self.units, self.bin_width * self._stride
         member.parameters = {
             key.removeprefix(f"{name}."): value

@@ -29,7 +29,7 @@ def in_narrow_bins(recording, factor):
 def test_members_that_do_badly_on_held_out_data_get_little_weight():
     untrained = weights_of(auto(updates=1).fit(square_trials(20)))
     assert sum(untrained.values()) == pytest.approx(1)
-    assert sum(weight for name, weight in untrained.items() if "gru" in name) < 0.3  # Not 3 in 5.
+    assert sum(weight for name, weight in untrained.items() if "gru" in name) < 0.25
 
 
 def test_narrow_bins_are_merged_and_stepping_still_equals_batch_decoding():

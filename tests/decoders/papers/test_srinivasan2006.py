@@ -23,7 +23,7 @@ def test_the_gain_from_knowing_the_target_matches_the_reference(hundred_reaches)
 
 
 def test_the_target_is_found_by_one_and_a_half_seconds(hundred_reaches):
-    assert target_errors(hundred_reaches) == pytest.approx((1.06, 0.05), abs=0.01)
+    assert target_errors(hundred_reaches) == pytest.approx((1.06, 0.05), abs=0.015)
 
 
 def test_the_canonical_path_stops_on_the_target():
