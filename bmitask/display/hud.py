@@ -132,7 +132,8 @@ def _draw_banner(canvas: Canvas, banner: Banner) -> None:
     theme, page, unit = canvas.theme, canvas.page, canvas.page.unit
     width = FIELD - 60
     room = (width - 40) * unit
-    lines = canvas.wrapped(banner.text, 18 * unit, room)[:5]
+    parts = banner.text.splitlines()
+    lines = [line for part in parts for line in canvas.wrapped(part, 18 * unit, room)][:5]
     # Above the middle, where the cursor waits.
     top, height = TOP + 50, 96 + 26 * len(lines)
     card = page.rect(MIDDLE - width / 2, top, width, height)

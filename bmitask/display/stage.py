@@ -202,8 +202,8 @@ class Stage:
         if frame.status == "waiting" and self._count:
             index = self.gate.next_block
             block = self._plan.blocks[index]
-            lead = "Your neurons drive the cursor. " if block.control == "decoder" else ""
-            lead = "First, teach the decoder. " if block.fits else lead
+            lead = "Your neurons drive the cursor.\n" if block.control == "decoder" else ""
+            lead = "First, teach the decoder.\n" if block.fits else lead
             notes = self._hand.notes if self._hand and not index else []
-            return Banner(str(self._count), " ".join([lead + self._instruction(index), *notes]))
+            return Banner(str(self._count), "\n".join([lead + self._instruction(index), *notes]))
         return BANNERS.get(frame.status)

@@ -7,7 +7,7 @@ from typing import Any
 from ..analysis.labels import SCORE_LABELS
 from ..analysis.scores import Tally
 from ..display.canvas import Canvas
-from ..display.hud import COLUMN, RIGHT, TOP, figure, main_score
+from ..display.hud import COLUMN, RIGHT, SHARES, TOP, figure, main_score
 from ..display.sdl import pygame
 from ..loop.frame import Frame
 from ..running.plan import Plan
@@ -45,7 +45,7 @@ def draw_rivals(
     if key is None:
         return
     theme, page, unit = canvas.theme, canvas.page, canvas.page.unit
-    longest = max(scores[key] or 0, best or 0, *monkeys.values()) or 1
+    longest = 1 if key in SHARES else max(scores[key] or 0, best or 0, *monkeys.values()) or 1
 
     def heading(text: str, y: float, size: int = 18) -> None:
         colour = theme.text if size > 16 else theme.faint
