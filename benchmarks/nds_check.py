@@ -10,6 +10,9 @@ The simulator ignores LSLAPICFG, so the check moves itself into a new network na
 only a loopback interface, and gives the simulator a scratch home with a loopback configuration.
 A plain pylsl inlet reads the same stream as a witness. The session's spikes must be exactly one
 unbroken run of the witness's events. The exit status is 1 if they aren't.
+
+Use a quiet machine. The simulator buffers only 100 events for each reader, so after a hitch of its
+own, which shows here as a stall, it drops different events for the two.
 """
 
 import json

@@ -19,12 +19,14 @@ class Connection(NamedTuple):
     layout: Layout
 
 
-def connect(name: str, plan: Plan, say: Callable[[str], None]) -> Connection:
+def connect(
+    name: str, plan: Plan, say: Callable[[str], None], meanwhile: Callable[[], None] = lambda: None
+) -> Connection:
     settings = plan.settings.stream
     wanted = Wanted(name, settings.source_id, settings.host)
     for _ in range(ATTEMPTS):
         try:
-            return _connect(find(wanted, settings.wait, say), plan, say)
+            return _connect(find(wanted, settings.wait, say, meanwhile), plan, say)
         except ConnectionError as error:
             fault = error
     raise InputError(f"{fault} Restart its sender, and check the firewalls between.")

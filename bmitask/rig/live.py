@@ -70,7 +70,7 @@ def run_live(
         if settings.reward.port:
             sinks.append(valve.enter_context(RewardLine(settings.reward, reporter.report)))
 
-        inlet, layout = connect(name, plan, say)
+        inlet, layout = connect(name, plan, say, lambda: _show_wait(window, name))
         natural = {"loop.bin_width": layout.natural_bin(settings.loop.bin_width)}
         plan = planner(hand_law=law, defaults=None if plan.decoder.units else natural)
         check_bin(layout, plan.settings.loop.bin_width)
@@ -132,12 +132,14 @@ class WithHand:
         self._source, self._hand = source, hand
 
     def read(self, frame: Frame) -> Input | None:
-        # First, so that nothing comes between a bin's arrival and its decoding.
-        hand = self._hand.read(frame)
-        given = self._source.read(frame)
+        # Whichever moves the cursor is read last, so that nothing delays it.
+        if by_hand := frame.block.control == "hand":
+            given, hand = self._source.read(frame), self._hand.read(frame)
+        else:
+            hand, given = self._hand.read(frame), self._source.read(frame)
         if given is None:
             return None
-        needed = frame.block.control == "hand" and given.status == "running"
+        needed = by_hand and given.status == "running"
         return given._replace(
             position=hand.position,
             velocity=hand.velocity,
@@ -154,6 +156,21 @@ def _open_window(plan: Plan, say: Callable[[str], None]) -> Iterator["Window"]:
         for line in window.notes:
             say(line)
         yield window
+
+
+def _show_wait(window: "Window | None", name: str) -> None:
+    if window is None:
+        return
+    from ..display.hud import Banner, Hud, draw_screen
+    from ..display.scene import Scene
+
+    for _ in window.events():
+        pass
+    if not window.open:
+        raise KeyboardInterrupt
+    banner = Banner("Connecting", f"Looking for the stream {name!r}.")
+    draw_screen(window.canvas, window.view, Scene(), Hud(banner=banner))
+    window.flip()
 
 
 def _open_hand(

@@ -115,7 +115,9 @@ class Monitor:
     def _banner(self) -> Banner | None:
         inlet = self._inlet
         if inlet is None or inlet.lost or not self.state:
-            return Banner("No session", self._news or f"Waiting for the stream {self._wanted}.")
+            return Banner(
+                "No session", self._news or "Start bmitask live, or bmitask play --publish."
+            )
         if clock() - inlet.heard > SILENCE:
             return Banner("No news", "The session has stopped answering.")
         status = self.state["status"]

@@ -78,10 +78,16 @@ def visible() -> list[Found]:
     return sorted(streams, key=lambda found: (found.description.name, found.description.uid))
 
 
-def find(wanted: Wanted, patience: float, say: Callable[[str], None]) -> Found:
-    """Look for at least ``patience`` seconds."""
+def find(
+    wanted: Wanted,
+    patience: float,
+    say: Callable[[str], None],
+    meanwhile: Callable[[], None] = lambda: None,
+) -> Found:
+    """Look for at least ``patience`` seconds, and call ``meanwhile`` before each look."""
     give_up, told = time.monotonic() + patience, False
     while True:
+        meanwhile()
         streams = visible()
         if found := wanted.among(streams):
             return found

@@ -56,7 +56,7 @@ class EventBinner:
             count = max(min(inlet.backlog(), count), 1)  # Only an event can end this wait.
         samples, stamps = inlet.pull(count, until)
         if len(stamps):
-            self.add(samples, stamps, inlet.heard)
+            self.add(samples, stamps + inlet.offset, inlet.heard)
         if len(stamps) < count and not inlet.lost:
             self.close_until(max(until, now))
         elif inlet.lost or not inlet.backlog():

@@ -2,7 +2,9 @@
 
 import math
 import time
+from collections import deque
 from contextlib import suppress
+from statistics import median_low
 
 import numpy as np
 import pylsl
@@ -18,6 +20,7 @@ BUFFERED_TIME = 60
 BUFFERED_SAMPLES = 300_000
 """A full buffer drops samples silently, so it has room for the time or, if it has no rate, this."""
 LARGEST_PULL = 4096
+OFFSETS = 5
 
 _FAULTS = (LostError, LslTimeout, InternalError)
 _NOTHING = np.empty((0, 0)), np.empty(0)
@@ -54,6 +57,7 @@ class Inlet:
             """What turns the sender's clock into ours, in seconds."""
         except _FAULTS as error:
             raise ConnectionError(f"The stream {found.description} doesn't answer.") from error
+        self._offsets = deque([self.offset], maxlen=OFFSETS)
         self.lost = False
         self.heard = clock()
         """When it was opened, or last gave a sample."""
@@ -70,16 +74,20 @@ class Inlet:
         self.lost, self._inlet = True, None
 
     def refresh_offset(self) -> None:
+        """A probe that meets a hitch can be 70 ms out, so take the median of the latest."""
         if not self.lost:
             with suppress(*_FAULTS):
-                self.offset = self._inlet.time_correction(0.0)
+                if (estimate := self._inlet.time_correction(0.0)) != self._offsets[-1]:
+                    self._offsets.append(estimate)
+                    if len(self._offsets) > 2:
+                        self.offset = median_low(self._offsets)
 
     def backlog(self) -> int:
         """How many samples are queued. Once the stream is lost, liblsl withholds them."""
         return int(self._inlet.samples_available())
 
     def pull(self, count: int = LARGEST_PULL, until: float = 0.0) -> tuple[Array, Array]:
-        """Samples × channels, with timestamps on our clock.
+        """Samples × channels, with timestamps on the sender's clock.
 
         It returns as soon as it has ``count`` samples, or else with fewer at the time ``until``.
         """
@@ -93,5 +101,4 @@ class Inlet:
             return _NOTHING
         if len(stamps):
             self.heard = clock()
-            stamps += self.offset
         return samples, stamps

@@ -37,7 +37,7 @@ class SampleBinner:
         self._late = max(LATE, 2 * bin_width)
         self._timeline = Timeline(layout.rate, health)
         self._unchecked: Array | None = None
-        self._resumes: float | None = None
+        self._last_stamp, self._in_outage = math.nan, False
 
     def fill(self, inlet: Inlet, until: float) -> None:
         """Read until a bin is complete, or the time has come."""
@@ -46,16 +46,18 @@ class SampleBinner:
         count = min(max(math.ceil(self._left - _ROUNDING), inlet.backlog()), LARGEST_PULL)
         samples, stamps = inlet.pull(count, until)
         if len(stamps):
-            self.add(samples, stamps, inlet.heard)
+            self.add(samples, stamps, inlet.heard, inlet.offset)
 
-    def add(self, samples: Array, stamps: Array, now: float) -> None:
-        health = self._health
+    def add(self, samples: Array, stamps: Array, now: float, offset: float = 0.0) -> None:
+        """``offset`` turns the stamps into our clock. Its changes mustn't be taken for gaps."""
+        self._timeline.add(stamps)
+        health, stamps = self._health, stamps + offset
         health.samples += len(stamps)
         if stamps[0] < now - self._late:
             health.late += int(np.count_nonzero(stamps < now - self._late))
-        if self._resumes is not None:
-            self._count_outage(float(stamps[0]) - self._resumes)
-        self._timeline.add(stamps)
+        if self._in_outage:
+            self._count_outage(float(stamps[0]) - self._last_stamp)
+        self._last_stamp = float(stamps[-1])
         bad = None
         if not (samples.min() >= 0 and float(samples.max()) <= LARGEST_VALUE):
             samples, bad = self._repaired(samples)
@@ -78,10 +80,10 @@ class SampleBinner:
         old.finish()
         self.bins = old.bins
         self._health.lost += int(old._per_bin - old._left)
-        self._resumes = old._timeline.last_stamp or old._resumes
+        self._last_stamp, self._in_outage = old._last_stamp, True
 
     def _count_outage(self, seconds: float) -> None:
-        self._resumes = None
+        self._in_outage = False
         if math.isfinite(seconds):
             self._health.lost += max(round(seconds * self._layout.rate) - 1, 0)
 

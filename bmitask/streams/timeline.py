@@ -5,6 +5,7 @@ a sender that catches up only raise the lag for a moment, so the lowest lag in e
 the floor, stays level. A gap raises the floor for good, and a wrong rate tilts it.
 """
 
+import math
 from collections import deque
 from statistics import median
 from typing import NamedTuple
@@ -15,7 +16,9 @@ from ..arrays import Array
 from .health import Health
 
 WINDOW = 0.5
-MEMORY = 21
+SETTLING = 20
+"""How many windows without a step end an episode."""
+MEMORY = 121
 """How many windows the usual tilt and jitter are taken from."""
 FEWEST = 5
 """No step is judged before there are this many to compare it with, except at the end."""
@@ -36,15 +39,16 @@ class Step(NamedTuple):
 
 class Timeline:
     def __init__(self, rate: float, health: Health) -> None:
-        self.last_stamp: float | None = None
+        self._last_stamp: float | None = None
         self._period, self._health = 1 / rate, health
         self._chunks: list[Array] = []
         self._number = 0
         self._floor: tuple[int, float] | None = None
         self._steps: deque[Step] = deque(maxlen=MEMORY)
         self._unjudged = 0
-        self._doubtful = 0
-        """The samples in an unbroken run of steps. A fall, as in a catch-up, cancels a rise."""
+        self._calm, self._net_rise = SETTLING, 0.0
+        self._estimate = self._settled = 0
+        """The loss that the floor shows: now, and before the present episode."""
 
     def add(self, stamps: Array) -> None:
         self._chunks.append(stamps)
@@ -63,12 +67,12 @@ class Timeline:
                 self._measure(window, whole=not final)
         else:
             self._number += len(stamps)
-            self.last_stamp = None if len(stamps) else self.last_stamp
+            self._last_stamp = None if len(stamps) else self._last_stamp
         if self._unjudged and (final or len(self._steps) >= FEWEST):
             self._judge()
 
     def _measure(self, stamps: Array, *, whole: bool) -> None:
-        before = stamps[0] - self._period if self.last_stamp is None else self.last_stamp
+        before = stamps[0] - self._period if self._last_stamp is None else self._last_stamp
         periods = np.diff(stamps, prepend=before) / self._period
         advance = np.rint(periods)
         exact = np.abs(periods - advance).max() < EXACT and advance.min() == 1
@@ -77,7 +81,7 @@ class Timeline:
         else:
             advance[:] = 1
         numbers = self._number + advance.cumsum()
-        self._number, self.last_stamp = int(numbers[-1]), float(stamps[-1])
+        self._number, self._last_stamp = int(numbers[-1]), float(stamps[-1])
         if not whole:
             return  # The floor of a few samples may be nothing but jitter.
         lags = stamps - numbers * self._period
@@ -91,7 +95,10 @@ class Timeline:
 
     def _judge(self) -> None:
         steps, health = list(self._steps), self._health
-        tilt = median(step.rise / step.samples for step in steps)
+        tilts = [step.rise / step.samples for step in steps]
+        tilt = median(tilts)
+        if abs(tilt) * math.sqrt(len(tilts)) < 3 * median(abs(each - tilt) for each in tilts):
+            tilt = 0.0  # It could be chance, and its error would add up.
         period = self._period + tilt
         rises = [step.rise - tilt * step.samples for step in steps]
         noise = max(2 * median(step.jitter for step in steps), 6 * median(map(abs, rises)))
@@ -99,19 +106,30 @@ class Timeline:
         if period <= 0:
             return
         for rise in unjudged:
-            missing = round(rise / period) if abs(rise) > noise else 0
-            health.lost += max(self._doubtful + missing, 0) - max(self._doubtful, 0)
-            self._doubtful = self._doubtful + missing if missing else 0
+            self._follow(rise / period, max(noise / period, 0.5))
         health.measured_rate = 1 / period
-        if len(steps) >= FEWEST and abs(tilt) > max(
-            RATE_TOLERANCE * self._period, 3 * median(map(abs, rises)) * self._period / WINDOW
-        ):
+        if len(steps) >= FEWEST and abs(tilt) > RATE_TOLERANCE * self._period:
             health.warn_once(
                 "stream-rate",
                 f"The stream should run at {1 / self._period:g} Hz, but its latest timestamps say "
                 f"{1 / period:.4g} Hz. Either the sender is overloaded, or its bins have the wrong "
                 f"width: then start again with --set stream.rate={1 / period:.4g}.",
             )
+
+    def _follow(self, rise: float, noise: float) -> None:
+        """In samples. A step opens an episode, and only its net rise is a loss.
+
+        An overloaded sender can fall behind for many seconds, and then catch up.
+        """
+        self._calm = 0 if abs(rise) > noise else self._calm + 1
+        if self._calm > SETTLING:
+            self._net_rise, self._settled = 0.0, self._estimate
+            return
+        self._net_rise += rise
+        net = round(self._net_rise) if abs(self._net_rise) > noise else 0
+        estimate = max(self._settled + net, 0)
+        self._health.lost += estimate - self._estimate
+        self._estimate = estimate
 
 
 def _is_full(chunks: list[Array]) -> bool:

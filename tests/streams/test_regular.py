@@ -51,6 +51,16 @@ def test_late_samples_are_counted_and_kept():
     assert (health.late, bins.sum()) == (31, 100)
 
 
+def test_a_new_estimate_of_the_clocks_offset_is_no_gap():
+    health = Health()
+    binner = SampleBinner(Layout("counts", 1, 1000, None), 0.05, health)
+    for second, offset in enumerate([0, 0, 0, 0, 0.07, 0.07, 0.07]):
+        binner.add(np.ones((1000, 1)), second + np.arange(1000) / 1000, second, offset)
+    binner.finish()
+    assert health.lost == 0
+    assert binner.bins[-1].stamp == pytest.approx(7.069)
+
+
 def test_latency_quantiles_are_at_most_one_percent_high():
     latencies, seconds = Latencies(), np.random.default_rng(0).lognormal(-7, 1, 5000)
     assert latencies.milliseconds(0.5) is None

@@ -52,6 +52,25 @@ def test_a_sender_that_freezes_and_catches_up_has_lost_nothing(speed):
     assert reviewed(stamps)[0].lost <= 1
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_sender_that_is_starved_again_and_again_has_lost_nothing(seed):
+    random, due = np.random.default_rng(seed), np.arange(300_000) / 1000
+    busy = np.repeat(random.random(100) < 0.3, 3000) & (due > 5) & (due < 240)
+    costs = 0.0001 + random.exponential(0.03, len(due)) * (random.random(len(due)) < 0.05) * busy
+    work = costs.cumsum()
+    stamps = work + np.maximum.accumulate(due - (work - costs))
+    assert (stamps - due).max() > 2
+    assert reviewed(stamps)[0].lost == 0
+
+
+@pytest.mark.parametrize("drift", [0, 1e-4, -1e-4])
+def test_two_gaps_are_found_on_a_clock_that_drifts(drift):
+    stamps = jittered(200_000, spread=0.001) * (1 + drift)
+    health, warnings = reviewed(np.delete(stamps, np.r_[70_000:70_020, 150_000:150_500]))
+    assert health.lost == pytest.approx(520, abs=2)
+    assert not warnings
+
+
 @pytest.mark.parametrize("true_rate", [500, 950, 2000])
 def test_a_wrong_declared_rate_is_named_and_is_no_loss(true_rate):
     health, warnings = reviewed(np.arange(10 * true_rate) / true_rate)
