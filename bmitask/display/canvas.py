@@ -17,6 +17,8 @@ from .view import Page, Point
 
 MOST_LABELS = 400
 LARGE_RADIUS = 16
+SMALL_AREA = 400
+ARC_STEPS = 48
 SMALLEST_SHRINK = 0.75
 """Text that is too wide shrinks by this much at most. Then it is cut short."""
 
@@ -74,20 +76,27 @@ class Canvas:
         if radius >= 1:
             self._drew(pygame.draw.aacircle(self.surface, colour, centre, radius, rim))
 
+    def ring(self, centre: Point, radius: float, fill: Colour, rim: Colour, width: float) -> None:
+        """A disc with a rim, which hides the rough edge of the quick fill."""
+        width = max(width, 2)
+        pygame.draw.circle(self.surface, fill, centre, round(radius) - 1)
+        self.disc(centre, radius, rim, width)
+
     def line(self, start: Point, end: Point, colour: Colour, width: float = 1) -> None:
         self._drew(pygame.draw.aaline(self.surface, colour, start, end, max(round(width), 1)))
 
     def path(self, points: Sequence[Point], colour: Colour, width: float = 1) -> None:
-        for start, end in pairwise(points):
-            if start != end:
-                self.line(start, end, colour, width)
+        draw, surface, thickness = pygame.draw.aaline, self.surface, max(round(width), 1)
+        if rects := [draw(surface, colour, a, b, thickness) for a, b in pairwise(points) if a != b]:
+            self._drew(rects[0].unionall(rects))
 
     def arc(self, centre: Point, radius: float, share: float, colour: Colour, width: float) -> None:
         """Clockwise from the top, for a ``share`` of the circle."""
-        steps = math.ceil(share * 48)
+        if share <= 0:
+            return
+        steps = math.ceil(share * ARC_STEPS)
         turns = (cmath.rect(radius, math.tau * share * k / steps) for k in range(steps + 1))
-        if steps:
-            self.path([(centre[0] + z.imag, centre[1] - z.real) for z in turns], colour, width)
+        self.path([(centre[0] + z.imag, centre[1] - z.real) for z in turns], colour, width)
 
     def box(self, rect: pygame.Rect, colour: Colour, width: float = 0, radius: float = 0) -> None:
         rim = max(round(width), 1) if width else 0
@@ -133,7 +142,14 @@ class Canvas:
         return lines
 
     def _drew(self, rect: pygame.Rect) -> None:
-        self._drawn.append(rect)
+        """Areas that overlap are joined, so that each pixel is erased about once."""
+        drawn = self._drawn
+        if drawn and drawn[-1].colliderect(rect):
+            both = drawn[-1].union(rect)
+            if both.w * both.h <= drawn[-1].w * drawn[-1].h + rect.w * rect.h + SMALL_AREA:
+                drawn[-1] = both
+                return
+        drawn.append(rect)
 
     def _label(
         self, text: str, size: float, colour: Colour, width: float, bold: bool

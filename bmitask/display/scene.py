@@ -13,6 +13,8 @@ from .view import View
 
 CURSOR_RADIUS = 0.3
 """In cm. The cursor is a point: only its centre counts."""
+SMALLEST_RADIUS = 2
+"""In pixels, so that no target is too small to see."""
 TRAIL_TIME = 0.45
 TRAIL_PIECES = 16
 BURST_TIME = 0.45
@@ -97,23 +99,29 @@ def _draw_target(canvas: Canvas, view: View, scene: Scene, target: Target) -> No
     theme, place = canvas.theme, scene.target_position
     colour = theme.holding if scene.inside else theme.target
 
+    radius = max(target.diameter / 2 * view.scale, SMALLEST_RADIUS)
+
     def shape(share: float, colour: Colour, width: float = 0) -> None:
         if target.grid:
             canvas.box(view.square(place, target.diameter * share), colour, width)
         else:
-            canvas.disc(view.pixel(place), target.diameter / 2 * share * view.scale, colour, width)
+            canvas.disc(view.pixel(place), radius * share, colour, width)
 
     if theme.bare:
         shape(1, colour)
         return
     stroke = max(min(0.12, target.diameter / 8) * view.scale, 1)
-    shape(1, mixed(theme.field, colour, 0.28))
-    shape(1, colour, stroke)
+    tint = mixed(theme.field, colour, 0.28)
+    if target.grid:
+        shape(1, tint)
+        shape(1, colour, stroke)
+    else:
+        canvas.ring(view.pixel(place), radius, tint, colour, stroke)
     if target.select == "click":
         draw_cross(canvas, view, place, target.diameter / 6, colour, 0.08)
     elif scene.fill and not scene.tracking:
         shape(scene.fill, colour)
-    around = target.diameter / 2 * view.scale + (-3 if target.grid else 2.5) * stroke
+    around = radius + (-3 if target.grid else 2.5) * stroke
     if scene.tracking:
         canvas.arc(view.pixel(place), around, scene.fill, theme.text, stroke)
     elif scene.time_left < 1 and not scene.inside:

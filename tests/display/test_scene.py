@@ -54,6 +54,13 @@ def test_a_frame_leaves_nothing_behind_in_the_next():
     assert np.array_equal(drawn(busy, plain), drawn(plain))
 
 
+@pytest.mark.parametrize("theme", ["dark", "lab"])
+def test_the_smallest_target_is_still_drawn(theme):
+    assert area_of(
+        drawn(Scene(9j, Target(0, 0.05)), theme=theme, hud=Hud()), load_theme(theme).target
+    )
+
+
 def test_edges_are_anti_aliased():
     picture = drawn(Scene(0j, Target(0, 5)), theme="lab")
     assert len(np.unique(picture[..., 2])) > 30
