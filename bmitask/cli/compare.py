@@ -96,7 +96,13 @@ def command(
 def _print(comparison: "Comparison") -> None:
     from ..report.cells import score_title
 
-    print_frame(f"{comparison.task}: {comparison.caption}", comparison.table())
+    print_frame(
+        f"{comparison.task}: {comparison.caption}", comparison.table(), spare=["Its 95% CI"]
+    )
     if comparison.can_test:
-        print_frame(f"Paired t-tests: {score_title(comparison.score)}", comparison.pairs_table())
+        print_frame(
+            f"Paired t-tests: {score_title(comparison.score)}",
+            comparison.pairs_table(),
+            spare=["t", "p", "Significant"],
+        )
     print(comparison.verdict(), *comparison.notes, sep="\n")

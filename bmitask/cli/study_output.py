@@ -1,6 +1,8 @@
 """The options and the output that ``compare``, ``sweep`` and ``reproduce`` share."""
 
-from collections.abc import Callable, Mapping
+import shutil
+import sys
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 
 RESULTS = Path("results")
 PAGE = "report.html"
+WIDE_TERMINAL = 120
 
 Out = Annotated[
     Path | None,
@@ -92,7 +95,10 @@ def deliver(save: Callable[[], Path], result: Mapping[str, Any] | None) -> None:
             print_json({**result, "report": path})
 
 
-def print_frame(title: str, table: "pd.DataFrame") -> None:
+def print_frame(title: str, table: "pd.DataFrame", *, spare: Sequence[str] = ()) -> None:
+    """The ``spare`` columns are left to the page, if the terminal is narrow."""
     from ..report.cells import cells
 
+    if sys.stdout.isatty() and shutil.get_terminal_size().columns < WIDE_TERMINAL:
+        table = table.drop(columns=list(spare), errors="ignore")
     print_table(cells(table), columns=[str(name) for name in table.columns], title=title)

@@ -77,7 +77,9 @@ def command(
     if result.resumed:
         note(f"Resumed: {result.resumed} runs were already in {folder}.")
     if not as_json:
-        study_output.print_frame(f"{result.task}: {result.caption}", result.table())
+        study_output.print_frame(
+            f"{result.task}: {result.caption}", result.table(), spare=["Its 95% CI", "Runs"]
+        )
         print(result.verdict(), *result.notes, sep="\n")
     study_output.deliver(
         lambda: study_output.save_in(sweep_page(result), folder, replace=True),

@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..settings.layers import flatten
 from ..storage.session import Session
 from .cells import cell
-from .look import COLOURS, FAINT, new_figure
+from .look import FAINT, new_figure
 from .page import Page
 
 STRETCHES = 300
@@ -50,7 +50,7 @@ def add_health(page: Page, session: Session) -> None:
     row = {"Nominal (ms)": 1000 * period, "Median (ms)": median, "p99 (ms)": rare}
     row |= {"Longest (ms)": worst, "Over twice the nominal": int((intervals > 2000 * period).sum())}
     page.table(f"Time from one {step} to the next", pd.DataFrame([row]), name="timing")
-    caption = f"Time between {step}s on the wall clock. The dashed line is the nominal."
+    caption = f"Wall-clock time between {step}s while the task ran. The dashed line is the nominal."
     page.figure(caption, _timing_figure(times, intervals, 1000 * period, step), name="timing")
 
 
@@ -81,7 +81,7 @@ def _timing_figure(times: Array, intervals: Array, nominal: float, step: str) ->
     )
     spread.minorticks_off()
     starts = np.unique(np.linspace(0, len(times) - 1, STRETCHES).astype(int))
-    course.plot(times[starts], np.maximum.reduceat(intervals, starts), color=COLOURS[0], lw=1)
+    course.plot(times[starts], np.maximum.reduceat(intervals, starts), ".", markersize=3)
     course.axhline(nominal, color=FAINT, linestyle="--", linewidth=1)
     course.set(xlabel="Time in the session (s)", ylabel="Longest nearby (ms)")
     course.set_ylim(0, 1.05 * longest)

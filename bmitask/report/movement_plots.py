@@ -58,7 +58,7 @@ def movements(session: Session, rows: Sequence[Trial]) -> list[Movement]:
 def paths_figure(reaches: Sequence[Movement]) -> Figure:
     figure, (plain, turned) = new_figure(1, 2, size=(4.5, 4.2))
     places = set()
-    for move in evenly(reaches, MOST_PATHS):
+    for move in _evenly(reaches, MOST_PATHS):
         turn = cmath.phase(move.reach)
         colour = COLOURS[round(turn / math.tau * len(COLOURS)) % len(COLOURS)]
         style = "-" if move.row.outcome == SUCCESS else ":"
@@ -113,7 +113,6 @@ def tracking_figure(pursuits: Sequence[Movement], tick: float) -> Figure:
 
 
 def profiles_figure(moves: Sequence[Movement], tick: float) -> Figure:
-    moves = evenly(moves, 2000)
     # As long as half of the targets are still showing.
     length = int(np.median([len(move.cursor) for move in moves]))
     window = max(round(SPEED_WINDOW / tick), 1)
@@ -140,7 +139,7 @@ def profiles_figure(moves: Sequence[Movement], tick: float) -> Figure:
     return figure
 
 
-def evenly(moves: Sequence[Movement], most: int) -> list[Movement]:
+def _evenly(moves: Sequence[Movement], most: int) -> list[Movement]:
     """At most so many, spread over the session."""
     chosen = np.unique(np.linspace(0, len(moves) - 1, most).round().astype(int))
     return [moves[index] for index in chosen]

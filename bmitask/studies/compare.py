@@ -78,7 +78,8 @@ def compare(
     for number, scores in enumerate(_run(days, workers, scheduler, progress)):
         for label in named:
             place = orders[number].index(label)
-            notes += [f"{label}: {line}" for line in scores[place].pop("notes") if not number]
+            fit_notes = scores[place].pop("notes")
+            notes += [f"{label}, in session 1: {line}" for line in fit_notes if not number]
             row = {"session": number + 1, "decoder": label, "order": place + 1}
             rows.append(row | {"seed": days[number].conditions[0].settings["seed"]} | scores[place])
     if same_neurons:

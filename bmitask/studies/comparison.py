@@ -47,10 +47,10 @@ class Comparison:
 
     @property
     def shown_scores(self) -> list[str]:
-        """The columns of Li's Table 3, or what stands for them in this task."""
+        """The columns of Li's Table 3, or what stands for them in this task. `score` is last."""
         time = "movement_time_s" if has_score(self.runs, "movement_time_s") else "rms_error_cm"
-        keys = ("success_rate", "targets_per_minute", time, main_score(self.runs)[0], self.score)
-        return [k for k in dict.fromkeys(keys) if k == self.score or has_score(self.runs, k)]
+        keys = dict.fromkeys(("success_rate", "targets_per_minute", time, main_score(self.runs)[0]))
+        return [k for k in keys if k != self.score and has_score(self.runs, k)] + [self.score]
 
     def values(self, score: str | None = None) -> pd.DataFrame:
         """Sessions × decoders."""

@@ -14,7 +14,7 @@ from ..settings.layers import flatten
 from ..storage.schema import DATABASE
 from ..storage.session import Session, load_session
 from .comparison import Comparison
-from .measures import check_score
+from .measures import check_score, main_score
 
 
 def compare_sessions(
@@ -28,10 +28,12 @@ def compare_sessions(
     """
     check_score(score)
     folders = {found.resolve(): found for path in paths for found in _folders(Path(path))}
-    sessions = sorted(map(load_session, folders.values()), key=_start)
+    given = sorted(map(load_session, folders.values()), key=_start)
+    sessions = [session for session in given if session.scores()["duration_s"]]
     if len(sessions) < 2:
         raise InputError(
-            "A comparison needs at least two sessions. For one, run: bmitask report SESSION"
+            "A comparison needs at least two sessions that got past calibration. "
+            "For one, run: bmitask report SESSION"
         )
     tasks = sorted({session.info["task"] for session in sessions})
     if len(tasks) > 1 and by != "task":
@@ -40,8 +42,17 @@ def compare_sessions(
             "Give those of one task, or compare the tasks with --by task."
         )
     runs = pd.DataFrame([_row(session, by) for session in sessions])
+    own_scores = {main_score(rows)[0] for _, rows in runs.groupby("decoder")} - {"success_rate"}
+    if by == "task" and len(own_scores) > 1:
+        raise InputError(
+            f"These tasks have different scores: {', '.join(sorted(own_scores))}. "
+            "Compare only tasks that share one."
+        )
     runs, pairing = _paired(runs, [_occasion(session) for session in sessions])
     notes = [pairing]
+    notes += [
+        f"{s.path} never began its test, and is left out." for s in given if s not in sessions
+    ]
     notes += [
         f"{s.path} is unfinished, and is scored as far as it goes."
         for s in sessions

@@ -13,6 +13,8 @@ from ..arrays import Array
 from ..report.cells import between, interval_of, plus_minus, score_title, typed, with_unit
 from .measures import LOWER_IS_BETTER, main_score, name_in_sentence, with_zeros
 
+MANY_MORE_FAILURES = 0.1
+
 
 class SweepResult:
     """``runs`` has a row for each seed of the first of ``points``, then of the next."""
@@ -47,6 +49,7 @@ class SweepResult:
         ]
         """Each with its ``settings``, its mean and interval, and a test against the best."""
         self.best = self._rank()
+        self.notes = [*self._caution(), *self.notes]
 
     @property
     def caption(self) -> str:
@@ -71,11 +74,13 @@ class SweepResult:
 
     def table(self) -> pd.DataFrame:
         rows = []
-        for point, successes in zip(self.points, self.values("success_rate"), strict=True):
+        for index, point in enumerate(self.points):
             row: dict[str, Any] = {self.titles[k]: typed(v) for k, v in point["settings"].items()}
             if any(each["uses_target"] for each in self.points):
                 row["Told the target"] = point["uses_target"]
-            row["Success rate"] = plus_minus(*mean_interval(successes)[:2])
+            for key in ("success_rate", "targets_per_minute"):
+                if key != self.score:
+                    row[score_title(key)] = mean_interval(self.values(key)[index]).mean
             row[score_title(self.score)] = plus_minus(point["mean"], point["sem"])
             row |= {"Its 95% CI": between(point["low"], point["high"]), "Runs": point["n"]}
             rows.append(
@@ -123,3 +128,15 @@ class SweepResult:
         for test in paired_tests(self.values().T, [(i, best) for i in scored if i != best]):
             self.points[test.a]["p_holm"] = test.p_holm
         return self.points[best]
+
+    def _caution(self) -> list[str]:
+        """Scores of acquired targets alone can favour a setting that mostly fails."""
+        successes = [mean_interval(row).mean for row in self.values("success_rate")]
+        own = next((s for s, p in zip(successes, self.points, strict=True) if p is self.best), 1)
+        highest = max((rate for rate in successes if not math.isnan(rate)), default=0)
+        if not own < highest - MANY_MORE_FAILURES:
+            return []
+        return [
+            f"The best acquires only {own:.0%} of its targets, where another setting acquires "
+            f"{highest:.0%}. To count failures too, pass --score targets_per_minute."
+        ]

@@ -137,8 +137,8 @@ def _on_cluster(
                     staffed = time.monotonic()
                 elif time.monotonic() - staffed > WORKER_WAIT:
                     raise InputError(
-                        f"The scheduler at {address} has no workers. Start some with "
-                        f"'dask worker {address}', and run the same command again."
+                        f"The scheduler at {address} has no workers. Where bmitask is installed, "
+                        f"run 'dask worker {address}'. Then run the same command again."
                     ) from None
                 continue
             index, _ = left.pop(future.key)

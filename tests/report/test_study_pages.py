@@ -19,7 +19,9 @@ def made_up(vary, failing=()):
         for seed in range(3)
     ]
     runs = pd.DataFrame(rows).reindex(columns=[*vary, "bit_rate", "success_rate", "error"])
-    return SweepResult("task", points, runs.assign(uses_target=False), units={"b": "s"})
+    return SweepResult(
+        "task", points, runs.assign(uses_target=False, targets_per_minute=30), units={"b": "s"}
+    )
 
 
 def test_curves_run_along_the_numbers_in_order():
@@ -45,3 +47,10 @@ def test_two_numbers_give_a_heat_map_with_a_gap_for_a_failure():
 )
 def test_any_sweep_gets_a_page(vary, failing, words):
     assert words in sweep_page(made_up(vary, failing)).html()
+
+
+def test_a_best_bit_rate_that_comes_with_many_failures_is_flagged():
+    result = made_up({"a": [1, 2]})
+    assert not result.notes
+    runs = result.runs.assign(success_rate=[1, 1, 1, 0.3, 0.3, 0.3])
+    assert "acquires only 30%" in SweepResult("task", [{"a": 1}, {"a": 2}], runs).notes[0]

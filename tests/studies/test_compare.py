@@ -7,7 +7,9 @@ import pytest
 import bmitask
 from bmitask import InputError
 from bmitask.analysis.statistics import anova, paired_tests
+from bmitask.running.plan import make_plan
 from bmitask.running.run import Run
+from bmitask.storage.log import SessionLog
 from bmitask.studies.compare import compare
 from bmitask.studies.comparison import Comparison
 from bmitask.studies.recorded import compare_sessions
@@ -52,6 +54,7 @@ def test_a_decoder_against_itself_gives_about_five_percent_false_positives():
         familiarisation=0.5,
         score="rms_error_cm",
     )
+    assert list(result.table())[-2:] == ["RMS error (cm)", "Its 95% CI"]
     values = result.values().drop(columns="hand").to_numpy()
     # Sessions are independent, so each three of them and each two turns are an experiment.
     experiments = values.reshape(16, 3, 4, 2).transpose(0, 2, 1, 3).reshape(-1, 3, 2)
@@ -164,6 +167,7 @@ def record(name, decoder, seed, task="center-out", **settings):
 def test_recorded_sessions_are_paired_by_seed():
     order = [("hand", 1), ("kalman", 2), ("kalman", 1), ("hand", 2), ("hand", 3)]
     rates = {(d, s): record(f"{d}{s}", d, s).scores()["bit_rate"] for d, s in order}
+    SessionLog(make_plan("center-out"), Path("sessions/quit"), mode="play", real_time=False).close()
     result = compare_sessions(["sessions", "sessions/hand1"])
     (pair,) = result.pairs()
     (expected,) = paired_tests([[rates["kalman", seed], rates["hand", seed]] for seed in (1, 2)])
@@ -183,3 +187,5 @@ def test_recorded_sessions_can_be_grouped_by_a_setting():
     record("other", "hand", 0, "pursuit")
     with pytest.raises(InputError, match="different tasks"):
         compare_sessions(["sessions"])
+    with pytest.raises(InputError, match="different scores"):
+        compare_sessions(["sessions"], by="task")
