@@ -64,6 +64,7 @@ class Auto(Decoder):
 
     Settings = AutoSettings
     settings: AutoSettings
+    default_law = "mixed"
 
     def learn(self, recording: Recording) -> Parameters:
         recording = bridge_dropouts(recording, self.notes)

@@ -28,7 +28,7 @@ class Springs(NamedTuple):
 
     def coefficient(self, rest_point: Array, half_width: Array) -> Array:
         """k_A, as in equation 3 with the β that is missing in print. ``half_width`` is L."""
-        return self.stiffness * (half_width + rest_point) / (2 * half_width)
+        return np.asarray(self.stiffness * (half_width + rest_point) / (2 * half_width))
 
     def rest_point(self, coefficient: Array, half_width: Array) -> Array:
         """The inverse of `coefficient`, except that neither spring can push."""

@@ -173,11 +173,12 @@ def _estimate_targets(findings: Findings, experiment: Experiment, data: DataKind
         )
     )
     first, settled = target_errors(experiment)
+    length = np.median([np.hypot(*(t.states[-1] - t.states[0])[:2]) for t in experiment.trials])
     findings.claims.append(
         Claim(
             "The target's estimate settles by three quarters of the reach (a tenth of its error)",
             "from 1.06 m to close by 1.5 s of 2 s (Figure 7)",
-            f"from {first:.2f} m to a median of {settled:.3f} m",
+            f"from {first:.2f} m to a median of {settled:.3f} m, in reaches of {length:.3f} m",
             data,
             settled < first / 10,
         )

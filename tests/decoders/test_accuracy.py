@@ -18,7 +18,7 @@ from support.real_data import pinball, stevenson
         ("echo-state", pinball, 7.0),
         ("spring", pinball, 5.5),
         ("point-process", pinball, 8.16),
-        ("auto", pinball, 4.0),
+        ("auto", pinball, 4.3),  # Wu's best is 4.55.
         ("auto", stevenson, 4.4),
     ],
 )
