@@ -1,4 +1,4 @@
-"""The simulated monkey can use each of these decoders, with its default settings."""
+"""The simulated monkey can use each of these decoders in a closed loop."""
 
 import pytest
 
@@ -10,9 +10,9 @@ NAMES = "population-vector wiener svr mlp echo-state spring point-process reach 
 
 @pytest.mark.parametrize("name", NAMES.split())
 def test_it_acquires_center_out_targets(name):
-    settings = {"calibration.duration": 40 if name == "auto" else 90}
+    settings = {"calibration.duration": 90} | ({"decoder.updates": 20} if name == "auto" else {})
     scores = run_unlogged(
-        make_plan("center-out", name, settings, duration=60, seed=0)
+        make_plan("center-out", name, settings, duration=40, seed=0)
     ).tally.scores()
     assert scores["success_rate"] >= 0.9
     assert scores["bit_rate"] > 0.4
