@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from ..loop.trial import Trial
+from .labels import SHARES
 from .scores import score
 from .statistics import ALPHA, Mean, mean_interval, proportion_interval
 
 STRETCHES = 20
-SHARES = ("success_rate", "time_on_target")
 _SIGNED = ("lag_s",)
 _JACKKNIFED = (
     "targets_per_minute",

@@ -1,5 +1,8 @@
 """What each score is called, wherever it is shown."""
 
+from collections.abc import Mapping
+from typing import Any
+
 SCORE_LABELS = {
     "duration_s": ("Duration", "s"),
     "targets": ("Targets", ""),
@@ -20,3 +23,22 @@ SCORE_LABELS = {
     "assisted_targets": ("Assisted targets", ""),
 }
 """By JSON key: its name and its unit."""
+ALWAYS_SHOWN = ("duration_s", "targets", "success_rate")
+_ONLY_IF_ANY = ("voided_targets", "assisted_targets", "scored_targets")
+SHARES = ("success_rate", "time_on_target")
+"""The scores that lie between 0 and 1."""
+
+
+def score_title(key: str) -> str:
+    """A score's name with its unit, for an axis or a column."""
+    name, unit = SCORE_LABELS[key]
+    return f"{name} ({unit})" if unit else name
+
+
+def worth_showing(scores: Mapping[str, Any]) -> list[str]:
+    """The keys of the scores that apply to a session."""
+    return [
+        key
+        for key in SCORE_LABELS
+        if key in ALWAYS_SHOWN or (scores[key] if key in _ONLY_IF_ANY else scores[key] is not None)
+    ]

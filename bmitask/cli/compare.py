@@ -94,7 +94,7 @@ def command(
 
 
 def _print(comparison: "Comparison") -> None:
-    from ..report.cells import score_title
+    from ..analysis.labels import score_title
 
     print_frame(
         f"{comparison.task}: {comparison.caption}", comparison.table(), spare=["Its 95% CI"]

@@ -18,7 +18,7 @@ def print_run(run: "Run", as_json: bool) -> None:
 
 
 def print_summary(folder: Path, as_json: bool) -> None:
-    from ..analysis.labels import SCORE_LABELS
+    from ..analysis.labels import ALWAYS_SHOWN, SCORE_LABELS, score_title, worth_showing
     from ..storage.session import load_session
 
     scores = load_session(folder).scores()
@@ -26,26 +26,22 @@ def print_summary(folder: Path, as_json: bool) -> None:
         print_json(scores)
         return
     decoder = scores["decoder"] + (" (told the target)" if scores["uses_target"] else "")
-    always = ("duration_s", "targets", "success_rate")
-    rare = ("voided_targets", "assisted_targets", "scored_targets")
-    shown = [
-        key
-        for key in SCORE_LABELS
-        if key in always or (scores[key] if key in rare else scores[key] is not None)
-    ]
     print_table(
-        ((SCORE_LABELS[key][0], scores[key], SCORE_LABELS[key][1]) for key in shown),
+        (
+            (SCORE_LABELS[key][0], scores[key], SCORE_LABELS[key][1])
+            for key in worth_showing(scores)
+        ),
         title=f"{scores['task']} with {decoder}",
     )
     if blocks := scores.get("blocks"):
         rates = ("bit_rate", "time_on_target", "grid_bit_rate", "effective_throughput")
-        keys = [*always, *(key for key in rates if scores[key] is not None)]
+        keys = [*ALWAYS_SHOWN, *(key for key in rates if scores[key] is not None)]
         print_table(
             (
                 [block["block_index"], block["task"], *(block[key] for key in keys)]
                 for block in blocks
             ),
-            columns=["Block", "Task", *(_heading(*SCORE_LABELS[key]) for key in keys)],
+            columns=["Block", "Task", *map(score_title, keys)],
         )
     for key, title in (("stream", "Stream"), ("twin", "Twin")):
         if key in scores:
@@ -54,7 +50,3 @@ def print_summary(folder: Path, as_json: bool) -> None:
     if not scores["complete"]:
         note("This session is still running, or ended in a crash. It is scored as far as it goes.")
     print(f"Session: {folder}")
-
-
-def _heading(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit else name

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.intervals import SHARES
-from ..analysis.labels import SCORE_LABELS
+from ..analysis.labels import SCORE_LABELS, SHARES
 from ..settings.layers import flatten
 
 MISSING = "-"
@@ -41,12 +40,6 @@ def plus_minus(mean: float, error: float) -> str:
 
 def between(low: float, high: float) -> str:
     return MISSING if math.isnan(low + high) else f"{cell(low)} to {cell(high)}"
-
-
-def score_title(key: str) -> str:
-    """A score's name with its unit, for an axis or a column."""
-    name, unit = SCORE_LABELS[key]
-    return f"{name} ({unit})" if unit else name
 
 
 def with_unit(value: float, key: str) -> str:

@@ -8,6 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogFormatter, LogFormatterMathtext
 
+from ..analysis.labels import SHARES
+
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#B8A900")
 INK = "#222222"
@@ -41,7 +43,7 @@ def new_figure(
 def limit_to_range(panel: Axes, score: str, axis: str = "y") -> None:
     """Show a share from 0 to 1, and any other score that can't be negative from 0."""
     low, high = panel.get_xlim() if axis == "x" else panel.get_ylim()
-    if score in ("success_rate", "time_on_target"):
+    if score in SHARES:
         low, high = -0.05, 1.05
     elif score != "lag_s":
         low = -0.04 * high

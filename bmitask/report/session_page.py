@@ -8,18 +8,16 @@ from typing import Any
 import pandas as pd
 
 from ..analysis.intervals import score_intervals
-from ..analysis.labels import SCORE_LABELS
+from ..analysis.labels import SCORE_LABELS, score_title, worth_showing
 from ..analysis.scores import score
 from ..loop.trial import CUT_OFF, VOIDED, Trial
 from ..storage.session import Session
 from ..studies.measures import RATES
 from . import movement_plots, trial_plots, tuning_plots
-from .cells import between, interval_of, score_title, settings_table, with_unit
+from .cells import between, interval_of, settings_table, with_unit
 from .health import add_health, facts_table
 from .page import Page
 
-ALWAYS = ("duration_s", "targets", "success_rate")
-ONLY_IF_ANY = ("voided_targets", "assisted_targets", "scored_targets")
 MODES = {"simulate": "Simulated", "play": "Played", "live": "Recorded live"}
 
 
@@ -69,11 +67,7 @@ def _finished(rows: list[Trial]) -> list[Trial]:
 def _add_scores(page: Page, session: Session, scores: dict[str, Any]) -> None:
     intervals = score_intervals(session.rows, scores["duration_s"])
     spans = {key: between(*intervals.get(key, (math.nan, math.nan))) for key in SCORE_LABELS}
-    shown = [
-        key
-        for key in SCORE_LABELS
-        if key in ALWAYS or (scores[key] if key in ONLY_IF_ANY else scores[key] is not None)
-    ]
+    shown = worth_showing(scores)
     if scores["targets"]:
         rate = [key for key in RATES if key in shown][:1]
         others = ("movement_time_s", "targets_per_minute")

@@ -6,8 +6,9 @@ from typing import Any
 import pandas as pd
 
 from ..analysis.intervals import score_mean
+from ..analysis.labels import score_title
 from ..analysis.statistics import ALPHA, Anova, Mean, anova, paired_tests
-from ..report.cells import between, cell, plus_minus, score_title
+from ..report.cells import between, cell, plus_minus
 from .measures import CHOICES, has_score, main_score, name_in_sentence, with_zeros
 
 
