@@ -18,7 +18,7 @@ TIMEOUT = 3.0
 """For each step of connecting, in seconds."""
 BUFFERED_TIME = 60
 BUFFERED_SAMPLES = 300_000
-"""A full buffer drops samples silently, so it has room for the time or, if it has no rate, this."""
+"""A full buffer drops samples silently, so it has room for the time or this, whichever is more."""
 LARGEST_PULL = 4096
 OFFSETS = 5
 
@@ -45,11 +45,9 @@ class Inlet:
     def __init__(self, found: Found) -> None:
         declared = found.description.rate
         # liblsl counts in seconds of the declared rate, or else in hundreds of samples.
-        length = math.ceil(max(BUFFERED_TIME, 1000 / declared)) if declared else 0
+        length = math.ceil(max(BUFFERED_TIME, BUFFERED_SAMPLES / max(declared or 100, 1)))
         # With recovery on, a dead sender would look like a silent one.
-        self._inlet = pylsl.StreamInlet(
-            found.info, length or BUFFERED_SAMPLES // 100, recover=False, as_numpy=True
-        )
+        self._inlet = pylsl.StreamInlet(found.info, length, recover=False, as_numpy=True)
         try:
             # Until the description is cached, even a pull with no time-out can block for ever.
             self.description = describe(self._inlet.info(TIMEOUT))
