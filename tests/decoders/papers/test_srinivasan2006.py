@@ -39,6 +39,6 @@ def test_a_recording_is_used_for_the_claims_about_decoding_and_marked_so():
 
 
 def test_a_recording_with_no_reach_in_it_is_refused():
-    test = square_trials(1)
+    test = square_trials(5, seed=1)
     with pytest.raises(InputError, match="no reach of 4 unbroken bins"):
         reproduce(Request(square_trials(5), test.replace(starts=test.age % 2 == 0)))
