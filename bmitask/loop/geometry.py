@@ -10,6 +10,8 @@ EDGE = WORKSPACE / 2
 
 def confined(point: complex, edge: float = EDGE) -> complex:
     """The nearest point of the workspace."""
+    if abs(point) <= edge:  # The usual case, and the cheapest to test.
+        return point
     x, y = point.real, point.imag
     if -edge <= x <= edge and -edge <= y <= edge:
         return point

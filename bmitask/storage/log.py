@@ -1,6 +1,7 @@
 """Writing a session, so that a crash or a full disk loses next to nothing."""
 
 import json
+import math
 import sqlite3
 import threading
 import time
@@ -17,7 +18,7 @@ from ..loop.frame import Frame
 from ..loop.trial import Trial
 from .bins import compact
 from .folder import describe, new_folder
-from .schema import COLUMNS, DATABASE, creation_script, insertion
+from .schema import COLUMNS, DATABASE, creation_script, insert
 from .session import load_session
 from .spreadsheet import write_trials
 
@@ -28,6 +29,9 @@ COMMIT_PERIOD = 0.1
 """In seconds, in a real-time session."""
 BATCH = 2000
 """Ticks in each commit of a session that isn't in real time."""
+
+NULL = math.nan
+"""SQLite stores this as NULL, and Python hands it over far faster than None."""
 
 Row = tuple[Any, ...]
 
@@ -43,7 +47,7 @@ class SessionLog:
         self.folder = new_folder(out, f"{plan.task_name}_{plan.decoder_name}")
         self.trouble: str | None = None
         """Why nothing can be written at present. The rows are kept, and tried again."""
-        self._frames: deque[tuple[Frame, Trial | None, float | None]] = deque()
+        self._frames: deque[tuple[Frame, Trial | None, float]] = deque()
         self._extras: deque[tuple[str, Row]] = deque()
         self._unsaved: dict[str, list[Row]] = {table: [] for table in COLUMNS}
         self._tick = 0
@@ -62,7 +66,7 @@ class SessionLog:
         if self._real_time:
             self._frames.append((frame, open_trial, time.perf_counter() - self.started))
             return
-        self._frames.append((frame, open_trial, None))
+        self._frames.append((frame, open_trial, NULL))
         if not frame.tick % BATCH and not self._commit():
             raise self._failure()
 
@@ -109,8 +113,7 @@ class SessionLog:
         try:
             with self._database:
                 for table, rows in self._unsaved.items():
-                    if rows:
-                        self._database.executemany(insertion(table), rows)
+                    insert(self._database, table, rows)
         except sqlite3.Error as error:
             self.trouble = str(error)
             return False
@@ -146,7 +149,7 @@ def _create(path: Path, info: dict[str, Any], real_time: bool) -> sqlite3.Connec
         with whole_file(path) as scratch, closing(sqlite3.connect(scratch)) as new:
             new.executescript("PRAGMA synchronous = OFF;" + creation_script())
             with new:
-                new.executemany(insertion("info"), [(k, json.dumps(v)) for k, v in info.items()])
+                insert(new, "info", [(k, json.dumps(v)) for k, v in info.items()])
             new.execute("PRAGMA journal_mode = WAL")
         database = sqlite3.connect(path, check_same_thread=False)
         # A simulation can be run again, but a recording has to outlast a power cut.
@@ -156,34 +159,32 @@ def _create(path: Path, info: dict[str, Any], real_time: bool) -> sqlite3.Connec
     return database
 
 
-def _tick_row(frame: Frame, clock: float | None) -> Row:
-    tick, status, block, _, _, cursor, trial, number, target, at, inside, fill, _, given = frame[
-        :14
-    ]
-    position, velocity = given.position, given.velocity
-    shown = (None, None) if target is None else (at.real, at.imag)
+def _tick_row(frame: Frame, clock: float) -> Row:
+    given, cursor, target = frame.input, frame.cursor, frame.target_position
+    position, velocity, shown = given.position, given.velocity, frame.target is not None
     return (
-        tick,
-        status,
-        block,
-        trial,
-        None if target is None else number,
+        frame.tick,
+        frame.status,
+        frame.block_index,
+        frame.trial,
+        frame.target_number if shown else NULL,
         position.real,
         position.imag,
         velocity.real,
         velocity.imag,
-        int(given.click),
+        1 if given.click else 0,
         cursor.real,
         cursor.imag,
-        *shown,
-        int(inside),
-        fill,
+        target.real if shown else NULL,
+        target.imag if shown else NULL,
+        1 if frame.inside else 0,
+        frame.fill,
         clock,
     )
 
 
 def _bin_row(frame: Frame, counts: np.ndarray) -> Row:
-    estimate: Row = (None,) * 4
+    estimate: Row = (NULL,) * 4
     if frame.decoded is not None:
         position, velocity = frame.decoded[:2]
         estimate = position.real, position.imag, velocity.real, velocity.imag

@@ -1,5 +1,10 @@
 """The tables of ``session.db``."""
 
+import sqlite3
+from collections.abc import Sequence
+from itertools import chain
+from typing import Any
+
 from ..loop.trial import Trial
 
 DATABASE = "session.db"
@@ -43,6 +48,9 @@ COLUMNS = {
     "decoders": ("tick", "data"),
 }
 
+_GROUP = 25
+"""Rows in each statement. Many at once take half the time; old SQLites allow 999 values."""
+
 _KEYS = {
     ("info", "key"): "TEXT PRIMARY KEY",
     ("ticks", "tick"): "INTEGER PRIMARY KEY",
@@ -62,5 +70,13 @@ def creation_script() -> str:
     return f"BEGIN; {header} {' '.join(tables)} COMMIT;"
 
 
-def insertion(table: str) -> str:
-    return f"INSERT OR REPLACE INTO {table} VALUES ({', '.join('?' * len(COLUMNS[table]))})"
+def insert(database: sqlite3.Connection, table: str, rows: Sequence[Sequence[Any]]) -> None:
+    """Add rows, or replace those with the same key."""
+    places = f"({', '.join('?' * len(COLUMNS[table]))})"
+    statement = f"INSERT OR REPLACE INTO {table} VALUES "
+    grouped = len(rows) - len(rows) % _GROUP
+    groups = (list(chain(*rows[first : first + _GROUP])) for first in range(0, grouped, _GROUP))
+    if grouped:
+        database.executemany(statement + ", ".join([places] * _GROUP), groups)
+    if grouped < len(rows):
+        database.executemany(statement + places, rows[grouped:])
