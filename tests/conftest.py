@@ -43,9 +43,12 @@ def _in_scratch_folder(tmp_path, monkeypatch):
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
-    """Where everything that the tests need is installed, a skip would hide a fault."""
+    """Where everything that the tests need is installed, a skip would hide a fault.
+
+    Only the rights of root can't be installed.
+    """
     report = yield
-    if report.skipped and os.environ.get("BMITASK_NO_SKIPS"):
+    if report.skipped and os.environ.get("BMITASK_NO_SKIPS") and "root" not in report.longrepr[2]:
         report.outcome = "failed"
         report.longrepr = f"BMITASK_NO_SKIPS is set, but this test skipped: {report.longrepr}"
     return report

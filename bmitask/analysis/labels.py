@@ -27,6 +27,8 @@ ALWAYS_SHOWN = ("duration_s", "targets", "success_rate")
 _ONLY_IF_ANY = ("voided_targets", "assisted_targets", "scored_targets")
 SHARES = ("success_rate", "time_on_target")
 """The scores that lie between 0 and 1."""
+RATES = ("grid_bit_rate", "effective_throughput", "bit_rate", "time_on_target")
+"""A session's main score is the first of these that it has."""
 
 
 def score_title(key: str) -> str:

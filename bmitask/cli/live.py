@@ -8,7 +8,7 @@ from typer import Option
 from . import options
 from .lsl_options import Network
 from .output import note
-from .summary import print_summary
+from .summary import print_run
 
 
 def command(
@@ -44,7 +44,4 @@ def command(
     table = user_table(config, assignments)
     planner = partial(make_plan, task, decoder, table, duration=duration, seed=seed)
     run = run_live(planner, stream, out, note, headless=headless, device=device)
-    for line in run.decoder.notes if run.decoder else ():
-        note(line)
-    assert run.log is not None
-    print_summary(run.log.folder, as_json)
+    print_run(run, as_json)

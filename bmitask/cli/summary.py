@@ -18,7 +18,7 @@ def print_run(run: "Run", as_json: bool) -> None:
 
 
 def print_summary(folder: Path, as_json: bool) -> None:
-    from ..analysis.labels import ALWAYS_SHOWN, SCORE_LABELS, score_title, worth_showing
+    from ..analysis.labels import ALWAYS_SHOWN, RATES, SCORE_LABELS, score_title, worth_showing
     from ..storage.session import load_session
 
     scores = load_session(folder).scores()
@@ -34,8 +34,7 @@ def print_summary(folder: Path, as_json: bool) -> None:
         title=f"{scores['task']} with {decoder}",
     )
     if blocks := scores.get("blocks"):
-        rates = ("bit_rate", "time_on_target", "grid_bit_rate", "effective_throughput")
-        keys = [*ALWAYS_SHOWN, *(key for key in rates if scores[key] is not None)]
+        keys = [*ALWAYS_SHOWN, *(key for key in RATES if scores[key] is not None)]
         print_table(
             (
                 [block["block_index"], block["task"], *(block[key] for key in keys)]

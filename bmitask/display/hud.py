@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ..analysis.labels import SCORE_LABELS
+from ..analysis.labels import RATES, SCORE_LABELS, SHARES
 from ..loop.task import Target
 from .canvas import Canvas
 from .scene import Scene, draw_scene, draw_workspace, workspace_key
@@ -16,9 +16,6 @@ COLUMN = (PAGE[0] - FIELD) / 2 - 2 * MARGIN
 TOP = (PAGE[1] - FIELD) / 2
 RIGHT = PAGE[0] - MARGIN - COLUMN
 """Where the right column starts."""
-RATES = ("grid_bit_rate", "effective_throughput", "time_on_target", "bit_rate")
-"""The first of these that a session has is its main score."""
-SHARES = ("success_rate", "time_on_target", "path_efficiency")
 
 
 class Figure(NamedTuple):
@@ -48,7 +45,7 @@ def main_score(scores: Mapping[str, Any]) -> str | None:
 
 def figure(key: str, value: float | None) -> Figure:
     label, unit = SCORE_LABELS[key]
-    if key in SHARES:
+    if key in (*SHARES, "path_efficiency"):
         return Figure(label, "–" if value is None else f"{100 * value:.0f}", "%")
     return Figure(label, "–" if value is None else f"{value:.2f}", unit)
 

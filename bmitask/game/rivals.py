@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from ..analysis.labels import SCORE_LABELS
+from ..analysis.labels import SCORE_LABELS, SHARES
 from ..analysis.scores import Tally
 from ..display.canvas import Canvas
-from ..display.hud import COLUMN, RIGHT, SHARES, TOP, figure, main_score
+from ..display.hud import COLUMN, RIGHT, TOP, figure, main_score
 from ..display.sdl import pygame
 from ..loop.frame import Frame
 from ..running.plan import Plan

@@ -2,11 +2,9 @@
 
 import pandas as pd
 
-from ..analysis.labels import SCORE_LABELS
+from ..analysis.labels import RATES, SCORE_LABELS
 from ..errors import InputError, unknown
 
-RATES = ("grid_bit_rate", "effective_throughput", "bit_rate", "time_on_target")
-"""A task's main score is the first of these that it has."""
 LOWER_IS_BETTER = ("movement_time_s", "dial_in_time_s", "rms_error_cm", "lag_s")
 CHOICES = (
     *RATES,

@@ -79,6 +79,7 @@ BLOCKS = 8
 
 
 def reproduce(request: Request) -> Findings:
+    """Li et al. 2016: the unscented filters, offline and in closed loop (Tables 1 to 3)."""
     findings = Findings(TITLE)
     data: DataKind = "simulated" if request.recording is None else "real"
     sessions = _offline(request, findings, lambda done, total: request.progress(done, 2 * total))

@@ -63,6 +63,7 @@ Results = dict[str, list[Evaluation]]
 
 
 def reproduce(request: Request) -> Findings:
+    """Shakhnarovich et al.: decoding the stiffness of springs (Tables 2 and 3)."""
     findings = Findings(TITLE)
     data: DataKind = "simulated" if request.recording is None else "real"
     if (given := given_parts(request)) is None:

@@ -49,6 +49,7 @@ _SAMPLES = 200
 
 
 def reproduce(request: Request) -> Findings:
+    """Srinivasan et al. 2006: the reach state equation (Figures 2 to 8)."""
     findings, random = Findings(TITLE), np.random.default_rng(request.seed)
     count = 30 if request.quick else 100
     data: DataKind = "simulated" if request.recording is None else "real"

@@ -43,6 +43,7 @@ Verdict = tuple[str, str, str, Any]
 
 
 def reproduce(request: Request) -> Findings:
+    """Wu et al. 2006: the Kalman filter's lag, order, bins and noise (Tables 2 to 7)."""
     sets = _data_sets(request)
     data: DataKind = "simulated" if request.recording is None else "real"
     findings = Findings(TITLE)

@@ -45,6 +45,7 @@ SHOWN = 12.0
 
 
 def reproduce(request: Request) -> Findings:
+    """Wu and Hatsopoulos: the target-included and hybrid filters (Tables I and II)."""
     findings, given = Findings(TITLE), given_parts(request)
     data: DataKind = "simulated" if given is None else "real"
     share = 0.3 if request.quick else 1.0

@@ -1,0 +1,42 @@
+"""Files that a release wrote must open, whole, in every later one. Never regenerate them."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import bmitask
+from bmitask.running.plan import make_plan
+from bmitask.settings.session import Settings
+
+
+@pytest.fixture
+def stored():
+    return Path(shutil.copytree(Path(__file__).parents[1] / "fixtures" / "format-1", "stored"))
+
+
+def test_a_session_of_format_1(stored):
+    session = bmitask.load_session(stored / "session")
+    written = pd.read_csv(stored / "session" / "trials.csv")
+    pd.testing.assert_frame_equal(session.trials[written.columns], written, check_dtype=False)
+    assert (len(session.trials), len(session.ticks), len(session.events)) == (15, 720, 63)
+    assert (session.spikes.shape, session.spikes.sum()) == ((360, 8), 1761)
+    assert session.ticks.cursor_x_cm.iloc[-1] == 0.3913611859589256
+    assert session.scores()["bit_rate"] == pytest.approx(1.6021784813333333)
+    assert Settings.from_table(session.settings).neurons.depth == 30
+    test = session.bins.decoded_x_cm.notna().to_numpy()
+    logged = session.bins.loc[test, ["decoded_vx_cm_s", "decoded_vy_cm_s"]].to_numpy()
+    assert session.decoder.decode(session.spikes[test]).velocity == pytest.approx(logged, abs=1e-8)
+
+
+def test_a_decoder_of_format_1(stored):
+    decoder = bmitask.load_decoder(stored / "kalman.decoder")
+    assert (decoder.name, decoder.settings.order, decoder.bin_width) == ("kalman", 2, 0.05)
+    last = decoder.decode(bmitask.load_session(stored / "session").spikes).position[-1]
+    assert last == pytest.approx([-0.4929185357331483, 6.534661711989045], abs=1e-8)
+
+
+def test_a_settings_file_of_the_same_release(stored):
+    settings = make_plan(stored / "settings.toml", "kalman").settings
+    assert (settings.task["directions"], settings.decoder["lag"], settings.seed) == (8, 0.05, 1)
