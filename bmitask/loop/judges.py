@@ -10,7 +10,7 @@ import numpy as np
 
 from ..settings.control import LoopSettings
 from .geometry import closest_approach
-from .task import Target
+from .task import Target, as_point
 
 SUCCESS = "success"
 TIMEOUT = "timeout"
@@ -157,7 +157,7 @@ class TrackingJudge(Judge):
                 self._acquire(cursor)
             return None
         tracked = self.age - self.acquired
-        position = complex(self._path(tracked * self._tick))
+        position = as_point(self._path(tracked * self._tick), "position on its path")
         self.velocity, self.position = (position - self.position) / self._tick, position
         self.inside = abs(cursor - position) <= self._radius
         self._on_target += self.inside

@@ -1,15 +1,16 @@
 """Showing a block's targets one after another, and writing a row for each."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..settings.control import LoopSettings
 from .blocks import Block
 from .geometry import dot
 from .judges import MISS, SUCCESS, Judge, judge_for
-from .task import Progress, Target
+from .task import Progress, Target, Task
 from .trial import CUT_OFF, Event, Trial, index_of_difficulty
 
 DECIMALS = 9
@@ -30,7 +31,7 @@ class Referee:
     def begin(self, block: Block, index: int, random: np.random.Generator) -> None:
         self._kind, self._index = block.kind, index
         self._progress = Progress()
-        self._targets: Iterator[Target] = iter(block.task.targets(random, self._progress))
+        self._targets = _targets_of(block.task, random, self._progress)
         self._previous: complex | None = None
         self._previous_acquired = False
 
@@ -130,3 +131,14 @@ class Referee:
         if target.others:
             detail["others"] = [[other.real, other.imag] for other in target.others]
         return detail
+
+
+def _targets_of(task: Task, random: np.random.Generator, progress: Progress) -> Iterator[Target]:
+    method = f"{type(task).__name__}.targets"
+    targets: object = task.targets(random, progress)
+    if not isinstance(targets, Iterable):
+        raise InputError(f"{method} must yield its targets one by one. Use yield, not return.")
+    for target in targets:
+        if not isinstance(target, Target):
+            raise InputError(f"{method} must yield Target(position, diameter), not {target!r}.")
+        yield target

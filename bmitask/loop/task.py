@@ -1,14 +1,19 @@
 """The task contract: a generator of targets, each of which carries its own rules."""
 
+import cmath
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from numbers import Complex, Integral, Real
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from ..errors import InputError
 from ..registry import name_of
+from ..settings.control import LONGEST_TIME
 from ..settings.section import Section
 from .geometry import EDGE, WORKSPACE, confined
 
@@ -26,7 +31,7 @@ class Target:
     hold: float = 0.0
     """How long the cursor must stay inside. With none, passing through is enough."""
     timeout: float = 10.0
-    """A hold, or tracking, that begins within this time may finish."""
+    """A hold, or tracking, that begins within this time may finish. `math.inf` is no limit."""
     strict: bool = False
     """Whether leaving the target ends the attempt, rather than restarting the hold."""
     scored: bool = True
@@ -48,9 +53,21 @@ class Target:
     """For a moving target: the share of ``duration`` that the cursor must spend inside."""
 
     def __post_init__(self) -> None:
-        if not isinstance(self.position, complex | float | int):
-            raise InputError(f"A target's position is complex(x, y), not {self.position!r}.")
-        object.__setattr__(self, "position", complex(self.position))
+        # Tasks often give numpy's numbers, which neither JSON nor SQLite can store.
+        keep = partial(object.__setattr__, self)
+        keep("position", as_point(self.position, "position"))
+        keep("others", tuple(as_point(other, "neighbour") for other in self.others))
+        if self.timeout == math.inf:
+            keep("timeout", LONGEST_TIME)
+        for name in ("diameter", "hold", "timeout", "duration", "required"):
+            keep(name, _as_amount(getattr(self, name), name))
+        keep("grid", _as_whole(self.grid, "grid"))
+        if self.sequence is not None:
+            keep("sequence", _as_whole(self.sequence, "sequence"))
+        for name in ("strict", "scored", "ends_trial"):
+            keep(name, bool(getattr(self, name)))
+        if self.select not in ("dwell", "click"):
+            raise InputError(f"A target's select is 'dwell' or 'click', not {self.select!r}.")
         if not self.diameter > 0:
             raise InputError(f"A target's diameter must be positive, not {self.diameter}.")
         if not abs(confined(self.position) - self.position) < self.diameter / 2:
@@ -59,6 +76,25 @@ class Target:
                 f"cursor's reach. Keep it within {EDGE:g} cm of the centre on both axes: the "
                 f"workspace is {WORKSPACE:g} cm square."
             )
+
+
+def as_point(value: object, name: str) -> complex:
+    # The built-in type comes first because it is far quicker to test, and a path is tested often.
+    if isinstance(value, (complex, Complex)) and cmath.isfinite(point := complex(value)):
+        return point
+    raise InputError(f"A target's {name} is complex(x, y), with finite x and y, not {value!r}.")
+
+
+def _as_amount(value: object, name: str) -> float:
+    if isinstance(value, Real) and 0 <= float(value) < math.inf:
+        return float(value)
+    raise InputError(f"A target's {name} must be a finite number, not below 0, but is {value!r}.")
+
+
+def _as_whole(value: object, name: str) -> int:
+    if isinstance(value, Integral):
+        return int(value)
+    raise InputError(f"A target's {name} must be a whole number, not {value!r}.")
 
 
 @dataclass(slots=True)
