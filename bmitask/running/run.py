@@ -5,7 +5,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 
 from threadpoolctl import threadpool_limits
@@ -23,6 +23,10 @@ from .plan import Plan
 
 THREAD_SWITCH = 0.0002
 """The longest that the window, the log or a fit can keep the interpreter from the loop, in s."""
+
+
+class _Abandoned(BaseException):
+    """Breaks out of a fit. Not a KeyboardInterrupt, which scikit-learn would swallow."""
 
 
 class Run:
@@ -57,6 +61,7 @@ class Run:
         self._real_time, self._channels = real_time, channels
         self._collector = Collector(plan.settings.loop.bin_width)
         self._fit: Future[Fitted] | None = None
+        self._fitting_thread: threading.Thread | None = None
 
     @property
     def decoder(self) -> Decoder | None:
@@ -81,7 +86,8 @@ class Run:
         # More threads only add jitter at these sizes, and can change the last bits of a result.
         with threadpool_limits(1), self._quick_thread_switches():
             try:
-                self._loop()
+                with suppress(_Abandoned):
+                    self._loop()
             finally:
                 self._finish()
 
@@ -97,12 +103,18 @@ class Run:
         numbers = [
             n for n in numbers if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN
         ]
-        before = {number: signal.signal(number, lambda *_: self.stop()) for number in numbers}
+        before = {number: signal.signal(number, self._on_signal) for number in numbers}
         try:
             yield
         finally:
             for number, handler in before.items():
                 signal.signal(number, handler)
+
+    def _on_signal(self, *_: object) -> None:
+        self.stop()
+        if self._fitting_thread is threading.current_thread():
+            self._fitting_thread = None
+            raise _Abandoned
 
     def _loop(self) -> None:
         engine, log, read = self.engine, self.log, self._source.read
@@ -127,7 +139,11 @@ class Run:
 
     def _tend_fit(self) -> None:
         if self._fit is None:
-            self._fit = self._start_fit()
+            self._fitting_thread = threading.current_thread()
+            try:
+                self._fit = self._start_fit()
+            finally:
+                self._fitting_thread = None
         fit = self._fit
         if not fit.done():
             return

@@ -1,3 +1,4 @@
+import signal
 import sqlite3
 import time
 from contextlib import closing
@@ -117,6 +118,23 @@ def test_a_failed_fit_keeps_the_calibration_data():
     with pytest.raises(bmitask.InputError, match="components"):
         session(settings={"decoder.components": 50}, out="s")
     assert bmitask.load_session("s").recording().spikes.shape[1] == 32
+
+
+def test_an_interrupt_abandons_a_fit_and_keeps_the_calibration_data(monkeypatch):
+    plan = make_plan("center-out", "kalman", SHORT, duration=10)
+
+    def learn(self, recording):
+        signal.raise_signal(signal.SIGINT)
+        pytest.fail("The fit went on.")
+
+    monkeypatch.setattr(type(plan.decoder), "learn", learn)
+    log = SessionLog(plan, Path("s"), mode="simulate", real_time=False)
+    run = Run(plan, SimulatedSubject(plan.settings, Brain.for_plan(plan)), log=log)
+    with run.stopped_by_signals():
+        run.run()
+    logged = bmitask.load_session("s")
+    assert (logged.complete, logged.decoder, len(logged.spikes)) == (True, None, 600)
+    assert verify(logged).identical
 
 
 def test_the_pacer_keeps_absolute_deadlines_and_drops_a_long_hitch(monkeypatch):
