@@ -20,7 +20,13 @@ _LIBRARIES = ("bmitask", "numpy", "scipy", "scikit-learn", "pygame-ce", "pylsl")
 
 def refuse_taken(out: Path | None) -> None:
     """Call this before slow work, so that a taken name is reported before the wait."""
-    if out is not None and out.exists() and not (out.is_dir() and not any(out.iterdir())):
+    if out is None:
+        return
+    try:
+        taken = out.exists() and not (out.is_dir() and not any(out.iterdir()))
+    except OSError as error:
+        raise _unwritable(out, error) from error
+    if taken:
         raise InputError(f"{out} already exists, and is never overwritten. Choose another --out.")
 
 
@@ -40,10 +46,14 @@ def new_folder(out: Path | None, label: str, *, parent: Path = SESSIONS) -> Path
                 break
         return folder
     except OSError as error:
-        raise InputError(
-            f"Can't make the folder {out or parent}: {error.strerror}. "
-            "Choose a place that you can write to, with --out."
-        ) from error
+        raise _unwritable(out or parent, error) from error
+
+
+def _unwritable(folder: Path, error: OSError) -> InputError:
+    return InputError(
+        f"Can't make the folder {folder}: {error.strerror}. "
+        "Choose a place that you can write to, with --out."
+    )
 
 
 def describe(plan: "Plan", mode: str) -> dict[str, Any]:
