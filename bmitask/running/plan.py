@@ -169,9 +169,11 @@ def _test_blocks(settings: Settings, task: Task, decoded: bool) -> list[Block]:
         same_task = changes.get("name", task.name) == task.name
         own = _task(merge(settings.task, changes) if same_task else changes)
         cursor = CursorSettings.parse(settings.cursor.model_dump() | each.cursor, "cursor")
-        if not each.scored:
-            blocks.append(Block("calibration", control, each.duration, own, cursor))
-        elif left > 0:
+        if left <= 0:
+            continue  # Its settings have been checked all the same.
+        if each.scored:
             blocks.append(Block("test", control, min(each.duration, left), own, cursor))
-            left -= each.duration
+            left = round(left - each.duration, 9)
+        else:
+            blocks.append(Block("calibration", control, each.duration, own, cursor))
     return blocks

@@ -38,7 +38,7 @@ class CursorSettings(Section):
     """For `virtual-mass`: the share of its velocity that the cursor keeps over 50 ms."""
     mixing: float = Field(0.5, ge=0, le=1)
     """For `mixed`: the weight of the decoded velocity against the decoded position."""
-    mass: float = Field(1.0, gt=0, le=1e3)
+    mass: float = Field(1.0, ge=1e-3, le=1e3)
     """For `spring`: the cursor's mass."""
     stiffness: float = Field(40.0, gt=0, le=1e5)
     """For `spring`: the total stiffness of two opposed springs, in mass/s²."""

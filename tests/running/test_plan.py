@@ -64,6 +64,12 @@ def test_a_file_lists_blocks_with_their_own_task_and_cursor():
     assert bmitask.simulate("day.toml", duration=11).block_durations == [4, 10, 1]
 
 
+def test_no_block_of_any_kind_follows_the_end_of_the_scored_time():
+    blocks = [{"duration": 0.3}] * 4 + [{"duration": 60, "scored": False}]
+    plan = make_plan("center-out", settings={"blocks": blocks}, duration=0.9)
+    assert layout(plan) == [("test", "hand", 0.3, False)] * 3
+
+
 def test_a_fitted_decoder_sets_the_bin_the_tick_and_the_number_of_neurons():
     data = bmitask.simulate(duration=20, settings={"loop.bin_width": 0.045, "neurons.count": 7})
     decoder = bmitask.create_decoder("kalman").fit(data.recording())
@@ -87,6 +93,7 @@ def test_a_fitted_decoder_sets_the_bin_the_tick_and_the_number_of_neurons():
         ("hand", {"monkey.delay": float("nan")}, "monkey.delay"),
         ("hand", {"task": "pursuit"}, "Name the same task"),
         ("hand", {"blocks": [{}]}, r"blocks\[1\].duration"),
+        ("hand", {"cursor.mass": 1e-300}, "cursor.mass"),
         ("hand", {"blocks": 3}, r"\[\[blocks\]\]"),
         ("hand", {"assist.level": 0.5}, "--decoder"),
         ("hand", {"decoder.lag": 0.1}, "no decoder"),
