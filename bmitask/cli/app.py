@@ -1,5 +1,6 @@
 """The ``bmitask`` command."""
 
+import errno
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -55,4 +56,10 @@ def main() -> None:
         app(prog_name="bmitask")
     except InputError as error:
         note(f"Error: {error}")
+        sys.exit(2)
+    except OSError as error:
+        # Even asking whether a path exists fails in these two ways.
+        if error.filename is None or error.errno not in (errno.EACCES, errno.ENAMETOOLONG):
+            raise
+        note(f"Error: Can't use {error.filename}: {error.strerror}. Choose another path.")
         sys.exit(2)
