@@ -10,7 +10,7 @@ from ..errors import InputError
 from . import options
 from .lsl_options import Network
 from .output import note
-from .summary import print_run
+from .summary import note_strange_neurons, print_run
 
 
 def command(
@@ -75,6 +75,7 @@ def command(
             if outcome.remark:
                 note(outcome.remark)
             print_run(outcome.run, as_json)
+            note_strange_neurons(outcome.run)
             if outcome.interrupted or not waits or show_results(window, outcome, buttons) != AGAIN:
                 return
             plan = new_plan()

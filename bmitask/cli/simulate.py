@@ -8,7 +8,7 @@ from typer import Option
 from . import options
 from .output import note
 from .recording_options import ReadOptions, read_recording, reads_recordings
-from .summary import print_run
+from .summary import note_strange_neurons, print_run
 
 
 @reads_recordings
@@ -52,3 +52,5 @@ def command(
         with run.stopped_by_signals():
             run.run()
     print_run(run, as_json)
+    if recording is None:
+        note_strange_neurons(run)

@@ -17,6 +17,17 @@ def print_run(run: "Run", as_json: bool) -> None:
     print_summary(run.log.folder, as_json)
 
 
+def note_strange_neurons(run: "Run") -> None:
+    """Give the usual cause when a fitted decoder does badly on neurons drawn from the seed."""
+    decoder, success = run.plan.decoder, run.tally.scores()["success_rate"]
+    if decoder is not None and decoder.units and success is not None and success < 0.5:
+        note(
+            "A fitted decoder suits only the neurons that it was fitted on. If it came from a "
+            "simulated session, use that session's --seed and neurons settings. If it came from a "
+            "real recording, use simulate with --neurons-from RECORDING."
+        )
+
+
 def print_summary(folder: Path, as_json: bool) -> None:
     from ..analysis.labels import ALWAYS_SHOWN, RATES, SCORE_LABELS, score_title, worth_showing
     from ..storage.session import load_session

@@ -25,6 +25,14 @@ def test_the_same_seed_gives_the_same_file_and_score_agrees():
     assert run_json("score", first["session"]) == first
 
 
+def test_a_fitted_decoder_that_fails_on_other_neurons_gets_an_explanation():
+    bmitask.simulate(duration=60, seed=1, out="s")
+    assert run("fit", "s", "--decoder", "kalman", "--out", "k.npz").returncode == 0
+    command = ("simulate", "center-out", "--decoder", "k.npz", "--duration", 60, "--seed")
+    assert "--neurons-from" not in run(*command, 1).stderr
+    assert "--neurons-from" in run(*command, 2).stderr
+
+
 def test_a_config_file_is_overridden_by_set():
     Path("my.toml").write_text("[task]\nhold = 0.1\ndiameter = 4\n")
     options = (
@@ -52,6 +60,7 @@ def test_a_config_file_is_overridden_by_set():
         (["simulate", "pursuit", "--set", "cursor.gian=1"], "Did you mean 'cursor.gain'"),
         (["simulate", "pursuit", "--duration", "-1"], "duration can't be -1"),
         (["score", "nowhere"], "no such folder"),
+        (["score", "x" * 300], "x" * 300),
     ],
 )
 def test_a_mistake_gets_one_message_and_leaves_nothing(arguments, message):
