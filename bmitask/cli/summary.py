@@ -24,7 +24,7 @@ def note_strange_neurons(run: "Run") -> None:
         note(
             "A fitted decoder suits only the neurons that it was fitted on. If it came from a "
             "simulated session, use that session's --seed and neurons settings. If it came from a "
-            "real recording, use simulate with --neurons-from RECORDING."
+            "real recording, calibrate on a twin: simulate --neurons-from RECORDING --decoder NAME."
         )
 
 
