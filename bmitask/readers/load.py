@@ -18,7 +18,7 @@ from .cleaning import Cleaner
 from .clocks import Track, breaks
 from .exported import exported_recording, session_recording
 from .formats import read_file
-from .movement import in_bins, integrate, movement_tracks, size_of_unit
+from .movement import doubt_unit, in_bins, integrate, movement_tracks, size_of_unit
 from .options import ReadOptions
 from .roles import find_movement, find_spikes
 from .spikes import Binned, bin_spikes
@@ -122,6 +122,8 @@ def _assemble(catalogue: Catalogue, asked: ReadOptions) -> Recording:
         cleaner.leave_out(trials.number == OUTSIDE, "There is no trial")
     position = cleaner.clean_position(position)
     _require_bins(cleaner.keep, catalogue)
+    if not asked.velocity:  # An integral can drift any distance.
+        doubt_unit(catalogue, movement.name, position[cleaner.keep])
     target = find_targets(catalogue, asked, binned, trials, position, size)
     keep = slice(None) if cleaner.keep.all() else cleaner.keep
     recording = Recording(

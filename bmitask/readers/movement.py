@@ -13,6 +13,9 @@ from .shapes import matrices
 from .spikes import Binned
 from .variables import Variable
 
+USUAL_SPAN = (0.2, 300.0)
+"""In cm: from less than a finger's movement to more than an arm's."""
+
 
 def movement_tracks(catalogue: Catalogue, asked: ReadOptions, variable: Variable) -> list[Track]:
     trials = matrices(variable)
@@ -43,6 +46,15 @@ def size_of_unit(catalogue: Catalogue, asked: ReadOptions, variable: Variable) -
     span = f" Its values run from {known.min():.3g} to {known.max():.3g}." if len(known) else ""
     said = f"is in {unit[:40]!r}" if unit else "has no unit"
     raise InputError(f"{variable.name!r} {said}.{span} Pass --unit m, cm or mm.")
+
+
+def doubt_unit(catalogue: Catalogue, name: str, position: Array) -> None:
+    """A wrong unit leaves correlations as they are, so it would otherwise pass unseen."""
+    span = np.ptp(np.percentile(position, [1, 99], axis=0), axis=0).max()
+    if span and not USUAL_SPAN[0] <= span <= USUAL_SPAN[1]:
+        catalogue.notes.append(
+            f"{name!r} spans {span:.3g} cm, which is unlikely for a hand or a cursor. Check --unit."
+        )
 
 
 def in_bins(

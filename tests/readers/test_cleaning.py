@@ -132,3 +132,12 @@ def test_missing_targets_hold_the_one_before():
 def test_nothing_usable_is_refused_with_the_reason():
     assert "position is missing" in refused(npz(spikes=S.counts, pos=S.position * np.nan), **NAMED)
     assert "Counts are missing" in refused(npz(spikes=S.counts * np.nan, pos=S.position), **NAMED)
+
+
+@pytest.mark.parametrize(("scale", "span"), [(100, "1.6e+03"), (0.001, "0.016")])
+def test_a_position_in_an_unlikely_unit_is_reported_and_kept(scale, span):
+    recording = load(pos=S.position * scale)
+    np.testing.assert_array_equal(recording.position, S.position * scale)
+    assert recording.notes == (
+        f"'pos' spans {span} cm, which is unlikely for a hand or a cursor. Check --unit.",
+    )
