@@ -50,13 +50,13 @@ class Recording:
         self.bin_width = float(bin_width)
         self.position = checked_points("position", position, bins)
         self.target = None if target is None else checked_points("target", target, bins)
-        self.trial = None if trial is None else _one_per_bin("trial", trial, bins)
+        self.trial = None if trial is None else one_per_bin("trial", trial, bins)
         self.holding: Mask | None = (
-            None if holding is None else _one_per_bin("holding", holding, bins).astype(bool)
+            None if holding is None else one_per_bin("holding", holding, bins).astype(bool)
         )
         self.starts: Mask = np.zeros(bins, bool)
         if starts is not None:
-            self.starts = _one_per_bin("starts", starts, bins).astype(bool)
+            self.starts = one_per_bin("starts", starts, bins).astype(bool)
         elif self.trial is not None:
             self.starts[1:] = self.trial[1:] != self.trial[:-1]
         self.starts[0] = True
@@ -155,7 +155,7 @@ def checked_points(name: str, values: ArrayLike, bins: int) -> Array:
     if points.ndim != 2 or points.shape[1] < 2 or len(points) != bins:
         raise InputError(
             f"{name} must have an (x, y) row for each of the {bins} bins of spikes; "
-            f"its shape is {points.shape}."
+            f"its shape is {points.shape}. Time runs down the rows of both: transpose one if not."
         )
     points = np.ascontiguousarray(points[:, :2], dtype=float)
     if not np.isfinite(points).all():
@@ -172,7 +172,7 @@ def _numbers(name: str, values: ArrayLike) -> Array:
         raise InputError(f"{name} must be a rectangular array of numbers.") from error
 
 
-def _one_per_bin(name: str, values: ArrayLike, bins: int) -> Array:
+def one_per_bin(name: str, values: ArrayLike, bins: int) -> Array:
     column = np.ravel(values)
     if len(column) != bins:
         raise InputError(f"{name} has {len(column)} values, but spikes has {bins} bins.")

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, Mask
 from ..errors import InputError
-from ..recording import Recording, checked_counts, checked_points, segments_of
+from ..recording import Recording, checked_counts, checked_points, one_per_bin, segments_of
 from ..registry import name_of
 from ..settings.section import Section
 
@@ -146,7 +146,7 @@ class Decoder(ABC):
         """Decode the next bin. ``cursor`` and ``target`` are in the recording's coordinates."""
         values = np.asarray(counts, dtype=float)
         if values.shape != (self.units,) or not self.units:
-            self._require_fitted(values.size)
+            self._require_fitted(len(values) if values.ndim == 1 else self.units)
             raise InputError(f"step takes one bin, of shape ({self.units},), not {values.shape}.")
         if not (values[values.argmin()] >= 0 and math.isfinite(values[values.argmax()])):
             raise InputError("Counts must be finite and not negative. Skip or repair this bin.")
@@ -157,7 +157,10 @@ class Decoder(ABC):
             )
         cue = NO_CUE
         if cursor is not None or self.uses_target:
-            cue = Cue(None if cursor is None else cursor - self.centre, self._told(target))
+            if self.uses_target and target is not None:
+                target = _point("target", target)
+            centred = None if cursor is None else _point("cursor", cursor) - self.centre
+            cue = Cue(centred, self._told(target))
         return self._in_workspace(self.update(values, cue))
 
     def decode(
@@ -169,6 +172,8 @@ class Decoder(ABC):
         if target is not None:
             target = checked_points("target", target, len(counts))
         goals = self._told(target)
+        if starts is not None:
+            starts = one_per_bin("starts", starts, len(counts))
         parts = []
         for bins in [slice(None)] if starts is None else segments_of(starts):
             self.start()
@@ -208,6 +213,14 @@ class Decoder(ABC):
                 f"'{self.name}' was fitted on {self.units} units, but these counts have {units}. "
                 "Fit it again on the same channels."
             )
+
+
+def _point(name: str, value: ArrayLike) -> Array:
+    """One NaN would stay in a filter's state for good."""
+    point = np.asarray(value, dtype=float)
+    if point.shape != (2,) or not (math.isfinite(point[0]) and math.isfinite(point[1])):
+        raise InputError(f"{name} must be a finite (x, y) in cm, not {point}.")
+    return point
 
 
 def _joined(parts: list[Estimate], join: Any) -> Estimate:
