@@ -41,6 +41,11 @@ def unfitted(decoder: Decoder, **changes: Any) -> Decoder:
 def assess(decoder: Decoder, test: Recording) -> Evaluation:
     """Score a fitted decoder. It is told the joins, and the target if it needs it, but no more."""
     require_match(decoder, test, f"'{decoder.name}' was fitted on")
+    if decoder.uses_target and test.target is None:
+        raise InputError(
+            f"'{decoder.name}' is told the target while it decodes, and the test data has no "
+            "targets. Name them with --target, or use a decoder that needs none."
+        )
     target = test.target if decoder.uses_target else None
     estimate = decoder.decode(test.spikes, target=target, starts=test.starts)
     # A segment's first bin has no true velocity, since there is nothing to difference it with.

@@ -84,3 +84,9 @@ def test_an_encoding_model_wins_where_its_feature_is_what_the_units_encode():
     scores = encoding.predict_spikes(Recording(counts, S.position, WIDTH, target))
     assert scores["UKF1+T"].cc.min() > 0.5 > 0.25 > scores["UKF1"].cc.max()
     assert "UKF1+T" not in encoding.predict_spikes(RECORDING)
+
+
+def test_test_data_with_no_targets_is_named_as_the_cause():
+    train = RECORDING.replace(target=S.position.round())
+    with pytest.raises(InputError, match="the test data has no targets"):
+        offline.evaluate(create_decoder("target-kalman"), train, RECORDING)
