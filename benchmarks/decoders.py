@@ -22,6 +22,7 @@ from scipy.io import loadmat
 from threadpoolctl import threadpool_limits
 
 from bmitask import Recording, create_decoder
+from bmitask.analysis.offline import split
 from bmitask.decoding.conformance_data import square_trials
 
 ROUNDS = 5
@@ -123,7 +124,7 @@ def whole_recording():
     with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
         from Neural_Decoding import KalmanFilterDecoder  # It prints as it is imported.
     file = loadmat(path)
-    train, test = Recording(file["spikes"].T, file["handPos"].T * 100, 0.05).split()
+    train, test = split(Recording(file["spikes"].T, file["handPos"].T * 100, 0.05))
     ours, peer = create_decoder("kalman").fit(train), KalmanFilterDecoder()
     # The peer has no offsets, and can't invert the noise of a silent unit.
     active = train.spikes.any(axis=0)

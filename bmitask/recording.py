@@ -121,13 +121,6 @@ class Recording:
         labels = None if self.channels is None else np.array(self.channels)[units].tolist()
         return self.replace(spikes=self.spikes[:, units], channels=labels)
 
-    def split(self, fraction: float = 0.8) -> tuple["Recording", "Recording"]:
-        """The first ``fraction`` of the bins, and the rest."""
-        cut = int(len(self) * fraction)
-        if not 0 < cut < len(self):
-            raise InputError(f"{len(self)} bins are too few to split into training and test parts.")
-        return self[:cut], self[cut:]
-
 
 def segments_of(starts: Mask) -> list[slice]:
     """The runs of bins that begin at the first bin and at each true entry of ``starts``."""

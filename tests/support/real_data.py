@@ -9,6 +9,7 @@ import pytest
 from scipy.io import loadmat
 
 from bmitask import Recording
+from bmitask.analysis.offline import split
 
 
 def data_path(*parts):
@@ -29,7 +30,7 @@ def pinball():
 def stevenson():
     """Training and test parts."""
     file = loadmat(data_path("stevenson2011", "m1_stevenson_2011.mat"))
-    return Recording(file["spikes"].T, file["handPos"].T * 100, 0.05).split()
+    return split(Recording(file["spikes"].T, file["handPos"].T * 100, 0.05))
 
 
 @cache
@@ -44,4 +45,4 @@ def reaches():
     targets = np.median(np.hypot(*ends.T)) * directions[(ends @ directions.T).argmax(axis=1)]
     recording = Recording(file["Y"], position, 0.1, targets[trial], trial=trial)
     training = trial < 0.8 * len(ends)
-    return recording[training], recording[~training]
+    return recording[training].replace(centre=None), recording[~training]
