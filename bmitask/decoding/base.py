@@ -218,7 +218,7 @@ class Decoder(ABC):
 def _point(name: str, value: ArrayLike) -> Array:
     """One NaN would stay in a filter's state for good."""
     point = np.asarray(value, dtype=float)
-    if point.shape != (2,) or not (math.isfinite(point[0]) and math.isfinite(point[1])):
+    if point.shape != (2,) or not math.isfinite(sum(point.tolist())):
         raise InputError(f"{name} must be a finite (x, y) in cm, not {point}.")
     return point
 

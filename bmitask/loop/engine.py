@@ -9,7 +9,7 @@ from ..settings.session import Settings
 from .blocks import Block
 from .cursor import Cursor
 from .decoding import LoopDecoder
-from .frame import Decoded, Frame, Input, Status
+from .frame import Decoded, Frame, Input, Status, from_fields
 from .guide import REACTION_TIME, guidance
 from .judges import Judge
 from .referee import Referee
@@ -141,7 +141,8 @@ class Engine:
     def _move(self, given: Input, judge: Judge) -> None:
         cursor, control = self._cursor, self._block.control
         if control == "hand":
-            cursor.move(*cursor.perturbed(given.position, given.velocity))
+            position, velocity = cursor.perturbed(given.position, given.velocity)
+            cursor.move(position, velocity)
         elif control == "watch":
             # A watching subject responds late, and the fit is better if the cursor does too.
             if judge.age >= self._reaction or judge.target.path is not None:
@@ -174,7 +175,7 @@ class Engine:
             target, position, inside, fill = None, 0j, False, 0.0
         else:
             target, position, inside, fill = judge.target, judge.position, judge.inside, judge.fill
-        return Frame(
+        fields = (
             self.tick,
             self._status,
             self._index,
@@ -193,3 +194,4 @@ class Engine:
             events,
             finished,
         )
+        return from_fields(Frame, fields)

@@ -10,6 +10,9 @@ from .trial import Event, Trial
 Status = Literal["running", "waiting", "paused", "stalled", "unplugged", "fitting", "disk-full"]
 """Anything but `running` freezes the cursor, voids the target and stops the block's clock."""
 
+from_fields = tuple.__new__
+"""Makes a named tuple from all its fields in a third of the usual time, which counts in a tick."""
+
 
 class Input(NamedTuple):
     """Everything that one tick depends on. It is all logged, so a session can be run again."""

@@ -61,9 +61,13 @@ class Judge:
 
     def _decide(self, cursor: complex, click: bool) -> str | None:
         if self._hold:
-            self._see(abs(cursor - self.position) <= self._radius)
+            inside = abs(cursor - self.position) <= self._radius
         else:
-            self._see(closest_approach(self.cursor, cursor, self.position) <= self._radius)
+            inside = closest_approach(self.cursor, cursor, self.position) <= self._radius
+        if inside != self.inside:
+            self._see(inside)
+        elif not inside:
+            return None
         return self._dwell(cursor)
 
     def _see(self, inside: bool) -> None:

@@ -133,8 +133,9 @@ class Run:
                     write(frame)
             finally:
                 if log is not None:
-                    log.write(frame, engine.open_trial() if frame.events else None)
-            if frame.block.fits:
+                    shown = frame.events and any(event.kind == "target" for event in frame.events)
+                    log.write(frame, engine.open_trial() if shown else None)
+            if given.counts is not None:
                 self._collector.write(frame)
 
     def _tend_fit(self) -> None:

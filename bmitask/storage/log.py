@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 COMMIT_PERIOD = 0.1
 """In seconds, in a real-time session."""
-BATCH = 2000
+BATCH = 1000
 """Ticks in each commit of a session that isn't in real time."""
 
 NULL = math.nan
@@ -160,25 +160,25 @@ def _create(path: Path, info: dict[str, Any], real_time: bool) -> sqlite3.Connec
 
 
 def _tick_row(frame: Frame, clock: float) -> Row:
-    given, cursor, target = frame.input, frame.cursor, frame.target_position
-    position, velocity, shown = given.position, given.velocity, frame.target is not None
+    tick, status, block, _, _, cursor, trial, number, shown, target, inside, fill = frame[:12]
+    position, velocity, _, _, click, _ = frame.input
     return (
-        frame.tick,
-        frame.status,
-        frame.block_index,
-        frame.trial,
-        frame.target_number if shown else NULL,
+        tick,
+        status,
+        block,
+        trial,
+        number if shown else NULL,
         position.real,
         position.imag,
         velocity.real,
         velocity.imag,
-        1 if given.click else 0,
+        1 if click else 0,
         cursor.real,
         cursor.imag,
         target.real if shown else NULL,
         target.imag if shown else NULL,
-        1 if frame.inside else 0,
-        frame.fill,
+        1 if inside else 0,
+        fill,
         clock,
     )
 

@@ -32,7 +32,10 @@ class Monkey:
         self.target: complex | None = None
         """Where it saw the target."""
         self.click = False
-        self._settings, self._tick = settings, tick
+        # Plain attributes, since a settings object's are several times slower to read.
+        self._tick, self._lateness = tick, settings.delay
+        self._speed, self._easing = settings.speed, settings.easing
+        self._least_noise, self._noise_growth = settings.noise, settings.noise_growth
         self._delay = round(settings.delay / tick)
         self._screens: deque[tuple[complex, complex | None, float]] = deque(
             [(0j, None, 0.0)] * self._delay
@@ -44,38 +47,42 @@ class Monkey:
         self._until_click = 0
         noise, lapses = random.spawn(2)
         self._noise = _correlated(noise, settings.noise_correlation ** (tick / CORRELATION_TIME))
-        self._attention = _attention(lapses, settings, tick)
+        self._attention = _attention(lapses, settings, tick) if settings.lapses else repeat(True)
 
     def step(self, cursor: complex, target: complex | None, click_radius: float = 0.0) -> complex:
         """Show it this tick's screen, and get its command, in cm/s.
 
         ``click_radius`` is the target's radius if it has to be clicked.
         """
-        settings = self._settings
         self._screens.append((cursor, target, click_radius))
         cursor, target, click_radius = self._screens.popleft()
         self.position = confined(cursor + self._unseen * self._tick)
-        self._follow(target)
+        if target != self.target or self._target_velocity:
+            self._follow(target)
         command = 0j
         self.click = False
         self._until_click -= 1
         if next(self._attention) and target is not None:
-            aim = target + self._target_velocity * settings.delay
-            command = push(aim - self.position, settings.speed, settings.easing)
+            aim = target + self._target_velocity * self._lateness
+            command = push(aim - self.position, self._speed, self._easing)
             command += self._target_velocity
-            if self._until_click < 0 and abs(cursor - target) < CLICK_MARGIN * click_radius:
+            if (
+                click_radius
+                and self._until_click < 0
+                and abs(cursor - target) < CLICK_MARGIN * click_radius
+            ):
                 # It then waits to see what came of the click.
                 self.click, self._until_click = True, self._delay + 1
         self._commands.append(command)
         self._unseen += command - self._commands.popleft()
-        spread = math.hypot(settings.noise, settings.noise_growth * abs(command))
+        spread = math.hypot(self._least_noise, self._noise_growth * abs(command))
         return command + spread * next(self._noise)
 
     def _follow(self, target: complex | None) -> None:
         before, self.target = self.target, target
         if target is None or before is None or abs(target - before) > FASTEST_TARGET * self._tick:
             self._target_velocity = 0j
-        elif target != before or self._target_velocity:
+        else:
             seen = (target - before) / self._tick
             self._target_velocity += self._smoothing * (seen - self._target_velocity)
 
@@ -93,7 +100,6 @@ def _correlated(random: np.random.Generator, kept: float) -> Iterator[complex]:
 def _attention(
     random: np.random.Generator, settings: MonkeySettings, tick: float
 ) -> Iterator[bool]:
-    while settings.lapses:
+    while True:
         yield from repeat(True, math.ceil(random.exponential(60 / settings.lapses) / tick))
         yield from repeat(False, math.ceil(random.exponential(settings.lapse_duration) / tick))
-    yield from repeat(True)

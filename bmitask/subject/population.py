@@ -5,10 +5,12 @@ import numpy as np
 from ..arrays import Array
 from .faults import Faults
 from .rescaling import TimeRescaler
-from .tuning import Tuning, features
+from .tuning import FEATURES, Tuning, features
 
 HIGHEST_RATE = 1000.0
 """In spikes/s: about what a refractory period allows."""
+_RATES = np.array(0.0), np.array(HIGHEST_RATE)
+"""Their limits, as arrays, which NumPy needn't convert in every bin."""
 
 
 class Population:
@@ -28,7 +30,7 @@ class Population:
         self._kept = np.exp(-bin_width / tuning.factor_times)
         self._fresh = np.sqrt(1 - self._kept**2)
         self._factors = self._noise.standard_normal(len(self._kept))
-        self._velocity = 0j
+        self._velocity, self._features = 0j, np.zeros(len(FEATURES))
         self._counts: Array = tuning.baseline * bin_width
 
     def age(self, time: float) -> None:
@@ -49,7 +51,8 @@ class Population:
     def _rates(self, position: complex, velocity: complex, target: complex) -> Array:
         tuning = self.tuning
         change, self._velocity = (velocity - self._velocity) / self._width, velocity
-        rates: Array = tuning.weights.dot(features(position, velocity, change, target))
+        self._features[:] = features(position, velocity, change, target)
+        rates: Array = tuning.weights.dot(self._features)
         rates += tuning.baseline
         if len(self._kept):
             kicks = self._noise.standard_normal(len(self._kept))
@@ -60,7 +63,7 @@ class Population:
         if tuning.exponential:
             rates = np.exp(np.minimum(rates, np.log(HIGHEST_RATE)))
         else:
-            np.minimum(np.maximum(rates, 0.0, out=rates), HIGHEST_RATE, out=rates)
+            np.minimum(np.maximum(rates, _RATES[0], out=rates), _RATES[1], out=rates)
         if self._faults is not None and self._share:
             return self._faults.recorded(rates, self._share)
         return rates

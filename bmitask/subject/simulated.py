@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from ..loop.frame import Frame, Input
+from ..loop.frame import Frame, Input, from_fields
 from ..loop.geometry import confined
 from ..running.pacer import Pacer
 from ..seeds import generator
@@ -39,4 +39,4 @@ class SimulatedSubject:
             self._on_the_way.append(command)
             command = self._on_the_way.popleft()
         self._hand = confined(self._hand + command * self._tick)
-        return Input(self._hand, command, counts, "running", monkey.click)
+        return from_fields(Input, (self._hand, command, counts, "running", monkey.click, None))
