@@ -52,7 +52,7 @@ def simulated_parts(
     )
     collector = Collector(plan.settings.loop.bin_width, every_block=True)
     run_unlogged(plan, [collector])
-    return collector.recording().split(training / duration)
+    return split(collector.recording(), training / duration)
 
 
 def describe(parts: Parts) -> str:
