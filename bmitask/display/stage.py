@@ -5,6 +5,7 @@ draws, the control rate stays the same.
 """
 
 import math
+import threading
 import time
 from collections import deque
 from collections.abc import Callable
@@ -50,6 +51,8 @@ class Stage:
         status: Gives a line of text to show under the workspace.
         hurried: Whether the blocks for fitting run faster than real time.
         player: Who moves the cursor, if there is no ``hand``.
+        gives_way: Put off a picture that is due in a bin's last tick until that bin is decoded.
+            Drawing then doesn't delay the decode, and the picture shows its result.
     """
 
     def __init__(
@@ -63,6 +66,7 @@ class Stage:
         panel: Panel | None = None,
         hurried: bool = False,
         player: str = "hand",
+        gives_way: bool = False,
     ) -> None:
         self._window, self._plan, self._hand, self._panel = window, plan, hand, panel
         self._status, self._hurried = status, hurried
@@ -76,6 +80,10 @@ class Stage:
         self._count = 0
         self._player = hand.name if hand else player
         self._finished_by_key = False
+        self._since_bin = 0
+        self._before_bin = plan.settings.loop.ticks_per_bin - 1 if gives_way else 0
+        self._free_to_draw = threading.Event()
+        self._free_to_draw.set()
         self.interrupted = False
         """Whether a signal or closing the window ended the session."""
 
@@ -84,6 +92,11 @@ class Stage:
 
     def write(self, frame: Frame) -> None:
         self._frames.append(frame)
+        self._since_bin = self._since_bin + 1 if frame.input.counts is None else 0
+        if self._before_bin and self._since_bin == self._before_bin:
+            self._free_to_draw.clear()
+        elif not self._free_to_draw.is_set():
+            self._free_to_draw.set()
 
     def show(self, run: Run) -> None:
         """Run the session to its end. Whatever goes wrong in either thread, the log is closed."""
@@ -97,6 +110,7 @@ class Stage:
                         self._handle(event, run)
                     if not self._window.open:
                         run.stop()
+                    self._free_to_draw.wait(1.5 * self._tick)
                     self._catch_up(run)
                     self._draw(run)
             finally:

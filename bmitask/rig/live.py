@@ -98,7 +98,13 @@ def run_live(
             else:
                 from ..display.stage import Stage
 
-                stage = Stage(window, plan, hand=hand, status=lambda: _faults(source))
+                stage = Stage(
+                    window,
+                    plan,
+                    hand=hand,
+                    status=lambda: _faults(source),
+                    gives_way=not settings.display.vsync,
+                )
                 run = new_run(stage.gated(given), [*sinks, stage])
                 stage.show(run)
     return run
