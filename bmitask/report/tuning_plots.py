@@ -35,7 +35,7 @@ def direction_tuning(session: Session) -> DirectionTuning | None:
     """From the faster half of the bins; those without a decoder, if there are enough."""
     if len(session.bins) < FEWEST_BINS:
         return None
-    ticks = session.ticks.set_index("tick").loc[session.bins["tick"]]
+    ticks = session.bin_ticks
     steps = np.diff((ticks["cursor_x_cm"] + 1j * ticks["cursor_y_cm"]).to_numpy(), prepend=0)
     block = ticks["block_index"].to_numpy()
     usable = (ticks["status"] == "running").to_numpy() & (np.diff(block, prepend=-1) == 0)

@@ -80,6 +80,11 @@ class Session:
         """A row for each row of `spikes`: when the bin ended, and the decoder's estimate."""
         return self._timed("bins", [c for c in COLUMNS["bins"] if c not in ("units", "counts")])
 
+    @property
+    def bin_ticks(self) -> "pd.DataFrame":
+        """For each row of `spikes`, the row of `ticks` in which that bin ended."""
+        return self.ticks.set_index("tick").loc[self.bins["tick"]]
+
     @cached_property
     def events(self) -> "pd.DataFrame":
         """A row for each event. Its ``detail`` is a dictionary."""
@@ -137,7 +142,7 @@ class Session:
                 f"{self.path} holds no spikes: it was played by hand. "
                 "Use a session from simulate, live or play --decoder."
             )
-        ticks = self.ticks.set_index("tick").loc[self.bins["tick"]]
+        ticks = self.bin_ticks
         channels = self.info.get("channels")
         return as_recording(
             self.spikes,

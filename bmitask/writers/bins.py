@@ -19,7 +19,7 @@ class Series(NamedTuple):
 
 def bin_series(session: Session) -> dict[str, Series]:
     """What goes with each row of the session's spikes, as it stood at the end of the bin."""
-    ticks = session.ticks.set_index("tick").loc[session.bins["tick"]]
+    ticks = session.bin_ticks
     block = ticks["block_index"].to_numpy()
     is_test = np.array([each["kind"] == "test" for each in session.info["blocks"]])
 
