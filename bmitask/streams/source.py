@@ -99,7 +99,9 @@ class StreamSource:
                 self._status = "running"
             return self._next_bin()._replace(status=self._status)
         if self._recovering:
-            self._status = "running"
+            # A shorter gap may be only a hitch in a sender that is still catching up.
+            if clock() - last_bin >= self._loop.bin_width / 2:
+                self._status = "running"
         elif self._stream.give_up and began - last_bin > self._stream.give_up:
             self.health.report("stream-end", f"No bin for {self._stream.give_up:g} s: giving up.")
             return None
