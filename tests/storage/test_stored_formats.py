@@ -1,19 +1,26 @@
 """Files that a release wrote must open, whole, in every later one. Never regenerate them."""
 
+import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import bmitask
 from bmitask.running.plan import make_plan
+from bmitask.settings.layers import flatten
 from bmitask.settings.session import Settings
+
+FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format-1"
+RESULTS = json.loads((FORMAT_1 / "results.json").read_text("utf-8"))
+"""What commit cb07c15 gave for the files that it wrote, and the input that its decoders got."""
 
 
 @pytest.fixture
 def stored():
-    return Path(shutil.copytree(Path(__file__).parents[1] / "fixtures" / "format-1", "stored"))
+    return Path(shutil.copytree(FORMAT_1, "stored"))
 
 
 def test_a_session_of_format_1(stored):
@@ -40,3 +47,24 @@ def test_a_decoder_of_format_1(stored):
 def test_a_settings_file_of_the_same_release(stored):
     settings = make_plan(stored / "settings.toml", "kalman").settings
     assert (settings.task["directions"], settings.decoder["lag"], settings.seed) == (8, 0.05, 1)
+
+
+@pytest.mark.parametrize("name", RESULTS["decoders"])
+def test_each_decoder_of_that_release_gives_the_same_estimates(name):
+    decoder = bmitask.load_decoder(FORMAT_1 / "decoders" / f"{name}.decoder")
+    estimate = decoder.decode(RESULTS["spikes"], target=RESULTS["target"])
+    found = np.hstack([estimate.position, estimate.velocity])[3::12]
+    assert found == pytest.approx(np.array(RESULTS["decoders"][name]), abs=1e-7)
+
+
+@pytest.mark.parametrize("name", RESULTS["sessions"])
+def test_each_session_of_that_release_gives_the_same_scores_and_rows(stored, name):
+    folder = stored / "sessions" / name
+    session = bmitask.load_session(folder)
+    scores, expected = flatten(session.scores()), flatten(RESULTS["sessions"][name])
+    for found, block in zip(scores.pop("blocks", []), expected.pop("blocks", []), strict=True):
+        assert {key: found[key] for key in block} == pytest.approx(block)
+    assert {key: scores[key] for key in expected} == pytest.approx(expected)
+    written = pd.read_csv(folder / "trials.csv")
+    pd.testing.assert_frame_equal(session.trials[written.columns], written, check_dtype=False)
+    assert (session.decoder is None) == (expected["decoder"] == "hand")
