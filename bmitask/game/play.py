@@ -90,7 +90,7 @@ def play(
         log = run.log = SessionLog(plan, out, mode="play", real_time=True)
         log.add_info("hand", hand.description())
         if outputs is not None:
-            outputs.log_to(log)
+            outputs.attach(run)
         stage.show(run)
     outcome = Outcome(run, log.folder, "You", stage.interrupted, best.value)
     scores = run.tally.scores()

@@ -20,6 +20,7 @@ from ..streams.published import TaskOutlets
 from ..streams.source import StreamSource
 from .connecting import connect
 from .feed import MonitorFeed
+from .outputs import Outputs
 from .reporter import Reporter
 from .reward import RewardLine
 
@@ -88,7 +89,9 @@ def run_live(
         sinks = [source, *sinks, reporter]
 
         def new_run(source: Source, sinks: list[Sink]) -> Run:
-            return Run(plan, source, sinks, log, real_time=True, channels=lambda: layout.labels)
+            run = Run(plan, source, sinks, log, real_time=True, channels=lambda: layout.labels)
+            Outputs(sinks, reporter).attach(run)
+            return run
 
         with _no_long_collections():
             if window is None:

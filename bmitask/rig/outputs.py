@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
 from ..loop.frame import Sink
 from ..running.plan import Plan
-from ..storage.log import SessionLog
+from ..running.run import Run
 from .reporter import Reporter
 from .reward import RewardLine
 
@@ -14,9 +15,18 @@ class Outputs:
     def __init__(self, sinks: list[Sink], reporter: Reporter) -> None:
         self.sinks, self._reporter = sinks, reporter
 
-    def log_to(self, log: SessionLog) -> None:
-        """Record their faults there."""
-        self._reporter.log = log
+    def attach(self, run: Run) -> None:
+        """Record their faults in its log, and account for its rewards before that closes."""
+        self._reporter.log = run.log
+        for sink in self.sinks:
+            if isinstance(sink, RewardLine):
+                run.at_end.append(partial(_settle, sink, run))
+
+
+def _settle(line: RewardLine, run: Run) -> None:
+    line.close(finish=run.engine.done)
+    if run.log is not None:
+        run.log.add_info("rewards", line.summary())
 
 
 @contextmanager

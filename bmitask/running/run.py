@@ -5,10 +5,8 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
-
-from threadpoolctl import threadpool_limits
 
 from ..analysis.scores import Tally
 from ..decoding.base import Decoder
@@ -18,6 +16,7 @@ from ..loop.engine import Engine
 from ..loop.frame import Sink, Source
 from ..recording import Recording
 from ..storage.log import SessionLog
+from ..threads import one_thread
 from .fitting import Collector, Fitted, fitted, start
 from .plan import Plan
 
@@ -57,6 +56,8 @@ class Run:
         self.calibration = plan.calibration
         """The data of the latest fit."""
         self.stopping = False
+        self.at_end: list[Callable[[], None]] = []
+        """Called after the last tick, however it ends, while the log is still open."""
         self._source, self._sinks = source, sinks
         self._real_time, self._channels = real_time, channels
         self._collector = Collector(plan.settings.loop.bin_width)
@@ -83,13 +84,14 @@ class Run:
         return self._fit
 
     def run(self) -> None:
-        # More threads only add jitter at these sizes, and can change the last bits of a result.
-        with threadpool_limits(1), self._quick_thread_switches():
+        with one_thread, self._quick_thread_switches():
             try:
                 with suppress(_Abandoned):
                     self._loop()
             finally:
-                self._finish()
+                with ExitStack() as ending:
+                    for callback in (self._finish, *reversed(self.at_end)):
+                        ending.callback(callback)
 
     @contextmanager
     def stopped_by_signals(self) -> Iterator[None]:

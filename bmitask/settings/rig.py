@@ -46,6 +46,8 @@ class RewardSettings(Section):
     """The pulse's length, in seconds."""
     cap: float = Field(1.0, ge=0.001, le=10)
     """The longest pulse allowed, in seconds. It guards against a slip in `duration`."""
+    settle: float = Field(2.0, ge=0, le=30)
+    """For `data`: the wait after the port opens, in seconds. Opening it resets an Arduino."""
     baud: int = Field(115_200, ge=50, le=12_000_000)
     """The port's speed, in bit/s."""
     high: int = Field(1, ge=0, le=255)

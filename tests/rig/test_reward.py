@@ -1,13 +1,20 @@
+import ctypes
+import os
+import signal
 import sys
 import time
+from threading import Thread
 from types import SimpleNamespace
 
 import pytest
 
 from bmitask.errors import InputError
 from bmitask.loop.trial import Event
+from bmitask.rig import valve as valve_module
 from bmitask.rig.reward import RewardLine
+from bmitask.rig.valve import Valve
 from bmitask.settings.rig import RewardSettings
+from support.lsl import process
 from support.screen import wait_for
 from support.terminal import Terminal
 
@@ -16,7 +23,27 @@ REWARD = SimpleNamespace(events=[Event("outcome", {}), Event("reward", {"trial":
 
 def line(port, faults=None, **settings):
     faults = [] if faults is None else faults
-    return RewardLine(RewardSettings(port=port, **settings), lambda _, text: faults.append(text))
+    chosen = RewardSettings(port=port, **{"settle": 0} | settings)
+    return RewardLine(chosen, lambda _, text: faults.append(text))
+
+
+@pytest.fixture
+def serving():
+    """A valve in this process, and a list of its answers."""
+    started = []
+
+    def start(**settings):
+        answers = []
+        valve = Valve(RewardSettings(**settings).model_dump(), lambda *a: answers.append(a))
+        valve.open()
+        started.append((valve, Thread(target=valve.serve)))
+        started[-1][1].start()
+        return valve, answers
+
+    yield start
+    for valve, thread in started:
+        valve.end(at_once=True)
+        thread.join()
 
 
 def test_a_reward_is_one_pulse_of_the_set_length():
@@ -55,12 +82,90 @@ def test_an_error_in_mid_pulse_lowers_the_line_at_once():
 
 
 @pytest.mark.parametrize(("output", "wired_to"), [("dtr", "dsr"), ("rts", "cts")])
-def test_a_control_line_on_pyserials_loopback(output, wired_to):
-    with line("loop://", line=output, duration=0.5) as valve:
-        assert not getattr(valve._port, wired_to)
+def test_a_control_line_on_pyserials_loopback(serving, output, wired_to):
+    valve, _ = serving(port="loop://", line=output)
+    assert not getattr(valve.port, wired_to)
+    valve.ask(1, 0.5)
+    wait_for(lambda: getattr(valve.port, wired_to))
+    wait_for(lambda: not getattr(valve.port, wired_to))
+
+
+def test_nothing_is_sent_while_an_arduino_restarts():
+    with Terminal() as port:
+        began = time.monotonic()
+        with RewardLine(RewardSettings(port=port.name), print) as valve:
+            assert time.monotonic() - began >= 2
+            valve.write(REWARD)
+            assert port.read(3) == b"\0\1\0"
+
+
+def test_a_termios_error_costs_one_reward_and_not_the_rest(serving, monkeypatch):
+    termios = pytest.importorskip("termios")
+    valve, answers = serving(port="loop://", settle=0)
+    opens, real_open = [], valve_module._open_port
+
+    def fail(*_):
+        raise termios.error(5, "Input/output error")
+
+    def open_at_second_try(settings):
+        opens.append(settings)
+        return real_open(settings) if len(opens) > 1 else fail()
+
+    monkeypatch.setattr(valve_module, "_open_port", open_at_second_try)
+    valve.port.write = fail
+    valve.ask(1, 0.01)
+    assert "Input/output error" in wait_for(lambda: answers)[0][1]
+    wait_for(lambda: len(opens) == 2 and valve.port and valve.port.in_waiting)
+    valve.ask(2, 0.01)
+    assert wait_for(lambda: answers[1:]) == [(2, None)]
+
+
+def test_a_thread_that_keeps_the_interpreter_cant_hold_the_valve_open():
+    with Terminal() as port, line(port.name, duration=0.5) as valve:
         valve.write(REWARD)
-        wait_for(lambda: getattr(valve._port, wired_to))
-        wait_for(lambda: not getattr(valve._port, wired_to))
+        assert port.read(2) == b"\0\1"
+        # PyDLL keeps the lock, so no thread here runs until the pulse's end has been read.
+        byte = ctypes.create_string_buffer(b"?")
+        assert ctypes.PyDLL(None).read(port._ends[0], byte, 1) == 1
+        assert byte.raw[:1] == b"\0"
+
+
+def test_killing_the_session_in_mid_pulse_lowers_the_line():
+    script = (
+        "import sys; from types import SimpleNamespace as S; from bmitask.rig.reward import *;"
+        "line = RewardLine(RewardSettings(port=sys.argv[1], settle=0, duration=10, cap=10), print);"
+        "line.write(S(events=[('reward', {})])); input()"
+    )
+    with Terminal() as port, process([sys.executable, "-c", script, port.name]) as session:
+        assert port.read(2) == b"\0\1"
+        session.kill()
+        assert port.read(1, timeout=8) == b"\0"
+
+
+def test_a_valve_process_that_dies_is_reported_and_replaced():
+    faults = []
+    with Terminal() as port, line(port.name, faults, duration=1) as valve:
+        valve.write(REWARD)
+        assert port.read(2) == b"\0\1"
+        os.kill(valve._process.pid, signal.SIGKILL)
+        assert port.read(1) == b"\0"
+        wait_for(lambda: valve._ready)
+        valve.write(REWARD)
+        assert port.read(2) == b"\1\0"
+    assert "died" in faults[0]
+    assert valve.summary() == {"delivered": 1, "missed": 1}
+
+
+@pytest.mark.parametrize(("finish", "delivered"), [(True, 2), (False, 0)])
+def test_rewards_owed_at_the_end_are_given_or_reported(finish, delivered):
+    faults = []
+    with Terminal() as port, line(port.name, faults, duration=0.7) as valve:
+        valve.write(REWARD)
+        assert port.read(2) == b"\0\1"
+        valve.write(REWARD)
+        valve.close(finish=finish)
+    assert valve.summary() == {"delivered": delivered, "missed": 2 - delivered}
+    assert len(faults) == 2 - delivered
 
 
 def test_an_unplugged_port_is_reported_and_lowered_when_it_is_back(tmp_path):
