@@ -38,12 +38,15 @@ def command(
     refuse_existing(out)
     session = load_session(folder)
     _describe_subject(session, config, assignments)
+    problems = None
     if kind == "nwb":
         from ..writers.nwb import write_nwb
+        from ..writers.subject import archive_problems
 
         write_nwb(session, out)
-        if missing := [f"subject.{k}" for k, v in session.settings["subject"].items() if not v]:
-            note(f"Archives such as DANDI also need {', '.join(missing)}. Give them with --set.")
+        problems = archive_problems(session.settings["subject"])
+        for problem in problems:
+            note(problem)
     elif kind == "mat":
         from ..writers.mat import write_mat
 
@@ -55,7 +58,7 @@ def command(
     if not session.complete:
         note(f"{folder} is still running or ended in a crash. The file has what it holds so far.")
     if as_json:
-        print_json({"session": folder, "file": out, "format": kind})
+        print_json({"session": folder, "file": out, "format": kind, "dandi_problems": problems})
     else:
         print(f"Wrote {out}")
 

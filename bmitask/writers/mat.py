@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..files import whole_file
 from ..storage.session import Session
 from .bins import bin_series, channel_labels, constants
+from .clocks import bin_clocks
 from .table import table_of
 
 LARGEST_VARIABLE = 2**31 - 1024
@@ -33,6 +34,7 @@ def write_mat(session: Session, path: Path) -> None:
         variables |= {name: float(value) for name, value in constants(session).items()}
         variables["spikes"] = session.spikes.astype(float)
         variables["time_s"] = _column(session.bins["time_s"])
+        variables |= bin_clocks(session)
         variables["channel_label"] = np.array(channel_labels(session), object)
         for name, (values, _, unit) in bin_series(session).items():
             variables[f"{name}_{unit}" if unit else name] = values.astype(float)

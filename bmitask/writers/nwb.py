@@ -19,16 +19,16 @@ from pynwb.epoch import TimeIntervals
 from pynwb.file import Subject
 
 from ..arrays import Array
-from ..errors import InputError
 from ..files import whole_file
 from ..readers.exported import NWB_BIN_PREFIX
 from ..storage.bins import compact
 from ..storage.session import Session
 from .bins import bin_series, channel_labels, constants
+from .clocks import MEANINGS as CLOCKS
+from .clocks import bin_clocks, real_times
+from .subject import as_nwb_writes
 from .table import table_of
 
-DURATION = r"P([\d.]+[YMWD]|T[\d.]+[HMS])([\d.]+[YMWDHMS]|T)*"
-"""ISO 8601."""
 POINTS = {
     "cursor": "The cursor, at the end of each tick.",
     "target": "The target's centre; NaN if none was shown.",
@@ -45,6 +45,16 @@ MEANINGS = {
     "movement_time_s": "From the target's onset to the start of the successful hold.",
     "scored": "1 if it counts toward the bit rate.",
     "value": "Text as it is, and anything else as JSON.",
+    **{
+        f"{moment}{name}": f"{text}, {meaning}."
+        for moment, text in (
+            ("", "When it happened"),
+            ("onset_", "When the target appeared"),
+            ("acquired_", "The start of the successful hold"),
+            ("end_", "When the attempt ended"),
+        )
+        for name, meaning in CLOCKS.items()
+    },
 }
 """For the columns whose names don't say it all."""
 
@@ -65,7 +75,9 @@ def write_nwb(session: Session, path: Path) -> None:
     if len(session.ticks):
         behaviour.add(_position(session))
     if len(session.trials):
-        trials = session.trials.rename(columns={"onset_s": "start_time", "end_s": "stop_time"})
+        trials = table_of(session, "trials").rename(
+            columns={"onset_s": "start_time", "end_s": "stop_time"}
+        )
         first = ["start_time", "stop_time"]
         trials = trials[first + [name for name in trials if name not in first]]
         file.trials = _table(TimeIntervals, "trials", "A row for each target shown.", trials)
@@ -77,6 +89,7 @@ def write_nwb(session: Session, path: Path) -> None:
             behaviour.add(_table(DynamicTable, name, text, rows))
     if len(session.spikes):
         _add_bins(file, session)
+    _add_clocks(file, session)
     # Made in memory, since HDF5 can crash on a full disk where a plain write only fails.
     image = io.BytesIO()
     with h5py.File(image, "w") as hdf5, NWBHDF5IO(file=hdf5, mode="w") as writer:
@@ -88,21 +101,32 @@ def write_nwb(session: Session, path: Path) -> None:
 def _subject(details: Mapping[str, str]) -> Any:
     if not any(details.values()):
         return None
-    sex, age = details["sex"].strip().upper(), details["age"].strip().upper()
-    if sex not in ("", "M", "F", "U", "O"):
-        raise InputError(
-            f"NWB can't take the sex {details['sex']!r}. Pass --set subject.sex=M, F, U or O."
-        )
-    if age and not re.fullmatch(rf"{DURATION}|{DURATION}/({DURATION})?|/{DURATION}", age):
-        raise InputError(
-            f"NWB can't take the age {details['age']!r}. Six years is --set subject.age=P6Y."
-        )
-    return Subject(
-        subject_id=details["id"] or None,
-        species=details["species"] or None,
-        sex=sex or None,
-        age=age or None,
+    checked = {key: value or None for key, value in as_nwb_writes(details).items()}
+    return Subject(subject_id=checked.pop("id"), **checked)
+
+
+def _add_clocks(file: Any, session: Session) -> None:
+    """Beside the even times, so that any row can be lined up with an amplifier's recording."""
+    if not (ticks := real_times(session, session.ticks["time_s"])):
+        return
+    module = file.create_processing_module(
+        "clocks", "The real time of each tick and bin. Other times here are tick × step."
     )
+    meanings = CLOCKS | {"stamp_s": f"by the stream's own timestamp, {CLOCKS['lsl_s']}"}
+    for row, clocks, rows, step in (
+        ("tick", ticks, session.ticks, session.tick),
+        ("bin", bin_clocks(session) if len(session.bins) else {}, session.bins, session.bin_width),
+    ):
+        for name, values in clocks.items():
+            module.add(
+                TimeSeries(
+                    name=f"{row}_{name}",
+                    description=f"The end of each {row}, {meanings[name]}.",
+                    data=_packed(values),
+                    unit="seconds",
+                    **_timing(rows, step),
+                )
+            )
 
 
 def _position(session: Session) -> Any:

@@ -14,6 +14,7 @@ from ..settings.layers import flatten
 from ..storage.session import Session
 from ..storage.spreadsheet import write_csv
 from .bins import bin_series, channel_labels, constants
+from .clocks import bin_clocks, with_real_times
 
 TABLES = ("bins", "ticks", "trials", "events", "settings")
 
@@ -33,13 +34,15 @@ def table_of(session: Session, table: str) -> pd.DataFrame:
     if table == "bins":
         return _bins(session)
     if table == "events":
-        return _events(session)
+        return with_real_times(session, _events(session), "time_s")
     if table == "settings":
         rows = flatten(session.settings).items()
         return pd.DataFrame([(key, _text(value)) for key, value in rows], columns=["key", "value"])
     if table not in TABLES:
         raise unknown("table", table, TABLES)
-    return session.ticks if table == "ticks" else session.trials
+    if table == "ticks":
+        return with_real_times(session, session.ticks, "time_s")
+    return with_real_times(session, session.trials, "onset_s", "acquired_s", "end_s")
 
 
 def _bins(session: Session) -> pd.DataFrame:
@@ -51,9 +54,10 @@ def _bins(session: Session) -> pd.DataFrame:
             columns |= {f"{name}_x_{unit}": values[:, 0], f"{name}_y_{unit}": values[:, 1]}
         else:
             columns[name] = values
+    columns |= constants(session) | bin_clocks(session)
     units = [CSV_UNIT_PREFIX + label for label in channel_labels(session)]
     counts = pd.DataFrame(session.spikes, columns=units)
-    return pd.concat([pd.DataFrame(columns | constants(session)), counts], axis=1)
+    return pd.concat([pd.DataFrame(columns), counts], axis=1)
 
 
 def _events(session: Session) -> pd.DataFrame:

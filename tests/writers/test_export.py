@@ -204,3 +204,67 @@ def test_a_disk_that_fills_up_leaves_no_file(folder, kind):
 def test_the_installed_command(folder):
     assert run_json("export", folder, "--out", "données 1.CSV")["format"] == "csv"
     assert Path("données 1.CSV").read_bytes() == folder.with_suffix(".csv").read_bytes()
+
+
+def test_exports_carry_the_real_clocks():
+    """The session's clock runs 1% slow here, as a stream's can."""
+    from nwbinspector import Importance, inspect_nwbfile
+
+    live = Path(__file__).parents[1] / "fixtures" / "format-1" / "sessions" / "live"
+    copy = edited(
+        live,
+        "UPDATE ticks SET clock_s = 0.3 + tick * 0.025 * 1.01",
+        "UPDATE info SET value = '5000' WHERE key = 'lsl_clock_s'",
+    )
+    session = load_session(copy)
+    for kind in FORMATS:
+        command("export", copy, f"--out=a.{kind}", *SUBJECT)
+        np.testing.assert_array_equal(
+            load_recording(f"a.{kind}").spikes, session.recording().spikes
+        )
+    with NWBHDF5IO("a.nwb") as reader:
+        file = reader.read()
+        clocks, trials = file.processing["clocks"], file.trials.to_dataframe()
+        np.testing.assert_allclose(clocks["tick_clock_s"].data, 0.3 + session.ticks.time_s * 1.01)
+        np.testing.assert_allclose(clocks["bin_lsl_s"].data, 5000.3 + session.bins.time_s * 1.01)
+        np.testing.assert_array_equal(clocks["bin_stamp_s"].data, session.bins.stamp_s)
+        np.testing.assert_allclose(trials.end_lsl_s, 5000.3 + trials.stop_time * 1.01, rtol=1e-12)
+        events = file.processing["behavior"]["events"].to_dataframe()
+        np.testing.assert_allclose(events.clock_s, 0.3 + events.time_s * 1.01)
+    np.testing.assert_allclose(pd.read_csv("a.csv").stamp_s, session.bins.stamp_s)
+    np.testing.assert_array_equal(loadmat("a.mat")["stamp_s"].ravel(), session.bins.stamp_s)
+    assert not list(inspect_nwbfile("a.nwb", importance_threshold=Importance.CRITICAL))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {},
+        {"id": "a/b"},
+        {"id": ""},
+        {"species": "macaque"},
+        {"species": "Macaca Mulatta"},
+        {"species": "http://purl.obolibrary.org/obo/NCBITaxon_9544"},
+        {"species": "Caenorhabditis elegans"},
+        {"species": "Caenorhabditis elegans", "sex": "XX"},
+        {"age": "P2M6Y"},
+        {"age": "P6YT"},
+        {"age": "P7Y/P6Y"},
+        {"age": "P11M/P1Y"},
+        {"age": "P90Y/"},
+        {"age": "PT1.5H"},
+    ],
+)
+def test_a_subject_is_judged_as_dandi_judges_it(change):
+    from nwbinspector import available_checks, load_config
+    from pynwb.file import Subject
+
+    from bmitask.writers.subject import archive_problems
+
+    details = {"id": "M", "species": "Macaca mulatta", "sex": "F", "age": "P6Y"} | change
+    fields = {key.replace("id", "subject_id"): value or None for key, value in details.items()}
+    required = load_config("dandi")["CRITICAL"]
+    checks = [c for c in available_checks if c.__name__ in required and c.neurodata_type is Subject]
+    assert len(checks) >= 6
+    refused = any(check(Subject(**fields)) for check in checks)
+    assert bool(archive_problems(details)) == refused
