@@ -57,12 +57,10 @@ def _serial_ports() -> Rows:
 
 
 def _streams(network: bool, found: dict[str, Any]) -> Rows:
-    import pylsl
-
     from ..streams.discovery import visible
-    from ..streams.network import configure
+    from ..streams.network import configure, library_version
 
-    found["versions"]["liblsl"] = "{}.{}".format(*divmod(pylsl.library_version(), 100))
+    found["versions"]["liblsl"] = library_version()
     found["lsl_reach"] = str(configure(network))
     return [
         {"name": d.name, "type": d.type, "channels": d.width, "rate_hz": d.rate or None}

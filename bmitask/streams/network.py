@@ -15,6 +15,7 @@ from typing import NamedTuple
 import pylsl
 
 from ..errors import InputError, unknown
+from ..files import user_path
 from ..text import read_text
 
 Config = dict[str, str]
@@ -40,6 +41,8 @@ _ADDRESS_LISTS = (
     "multicast.AddressesOverride",
     *(f"multicast.{scope.title()}Addresses" for scope in _CHOICES["multicast.ResolveScope"]),
 )
+_SCOPE, _PEERS = "multicast.ResolveScope", "lab.KnownPeers"
+_WHERE_TO_MULTICAST = ("multicast.Interfaces", "multicast.AddressesOverride")
 _GROUP = "multicast.IPv6MulticastGroup"
 _SPELLINGS = {key.lower(): key for key in (*LOOPBACK, *_CHOICES, *_ADDRESS_LISTS, _GROUP)}
 
@@ -49,10 +52,11 @@ class Reach(NamedTuple):
 
     config: Config
     file: Path | None = None
+    """The user's, if it decides that."""
 
     @property
     def local(self) -> bool:
-        return self.config.get("multicast.ResolveScope") == "machine"
+        return self.config.get(_SCOPE) == "machine"
 
     def __str__(self) -> str:
         if self.file is not None:
@@ -63,9 +67,11 @@ class Reach(NamedTuple):
     def advice(self) -> str:
         if self.file is not None:
             return f"The search follows {self.file}, which outranks --network."
-        if self.local:
-            return "Only this machine was searched. To search the network too, pass --network."
-        return "The network was searched, since you passed --network. Check the firewalls."
+        if not self.local:
+            return "The network was searched, since you passed --network. Check the firewalls."
+        peers = self.config[_PEERS]
+        also = "" if peers == LOOPBACK[_PEERS] else f", with the known peers {peers}"
+        return f"Only this machine was searched{also}. To search the network too, pass --network."
 
 
 _in_force: Reach | None = None
@@ -82,10 +88,22 @@ def configure(network: bool = False) -> Reach:
 
 
 def choose_reach(network: bool) -> Reach:
+    """A user's file is laid over the loopback settings, unless it chooses a wider search."""
     file = _users_file()
-    if file is not None:
-        return Reach(_read(file), file)
-    return Reach({} if network else LOOPBACK)
+    own = {} if file is None else _read(file)
+    if _SCOPE in own:
+        return Reach(LOOPBACK | own if own[_SCOPE] == "machine" else own, file)
+    if any(_leaves_machine(own.get(key, "")) for key in _WHERE_TO_MULTICAST):
+        return Reach(own, file)
+    return Reach(own if network else LOOPBACK | own)
+
+
+def _leaves_machine(addresses: str) -> bool:
+    return not all(ip_address(each).is_loopback for each in re.findall(r"[^\s,{}]+", addresses))
+
+
+def library_version() -> str:
+    return "{}.{}".format(*divmod(pylsl.library_version(), 100))
 
 
 def as_text(config: Config) -> str:
@@ -96,13 +114,13 @@ def as_text(config: Config) -> str:
 def _users_file() -> Path | None:
     """In liblsl's own order."""
     if named := os.environ.get("LSLAPICFG"):
-        if not Path(named).is_file():
+        if not user_path(named).is_file():
             raise InputError(
                 f"LSLAPICFG names {named}, which isn't a file. LSL would fall back to searching "
                 "every network. Correct the variable, or unset it to stay on this machine."
             )
-        return Path(named)
-    places = (".", os.path.expanduser("~/lsl_api"), "/etc/lsl_api")  # noqa: PTH111 (never raises)
+        return user_path(named)
+    places = (".", user_path("~/lsl_api"), "/etc/lsl_api")
     return next((file for place in places if (file := Path(place, "lsl_api.cfg")).is_file()), None)
 
 

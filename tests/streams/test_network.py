@@ -26,7 +26,7 @@ def test_stays_on_this_machine_unless_told_otherwise(no_config):
     assert not choose_reach(True).local
 
 
-def test_users_files_count_in_liblsls_order_and_outrank_the_flag(no_config, monkeypatch):
+def test_users_files_count_in_liblsls_order(no_config, monkeypatch):
     Path("lsl_api").mkdir()
     for name in ("lsl_api/lsl_api.cfg", "lsl_api.cfg", "named.cfg"):
         Path(name).write_text(f"[lab]\nSessionID = {name}\n")
@@ -60,6 +60,45 @@ def test_a_file_that_would_fall_back_to_multicast_is_refused(no_config, text):
     Path("lsl_api.cfg").write_text(text)
     with pytest.raises(InputError, match=r"lsl_api\.cfg isn't a valid LSL configuration"):
         choose_reach(False)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "",
+        "[log]\nlevel = 0",
+        "[ports]\nBasePort = 17000",
+        "[multicast]\nResolveScope = machine",
+        "[multicast]\nInterfaces = {127.0.0.1}",
+    ],
+)
+def test_a_file_that_doesnt_widen_the_search_keeps_it_on_loopback(no_config, text):
+    Path("lsl_api.cfg").write_text(text)
+    assert choose_reach(False).config.items() >= LOOPBACK.items()
+
+
+def test_only_an_explicit_choice_widens_the_search(no_config):
+    def reach(text, network=False):
+        Path("lsl_api.cfg").write_text(text)
+        return choose_reach(network)
+
+    assert reach("[multicast]\nResolveScope = link").config == {"multicast.ResolveScope": "link"}
+    assert not reach("[multicast]\nInterfaces = {192.0.2.1}").local
+    assert not reach("[log]\nlevel = 0", network=True).local
+    assert reach("[multicast]\nResolveScope = machine", network=True).local
+    peer = reach("[lab]\nKnownPeers = {192.0.2.1}")
+    assert peer.config == LOOPBACK | {"lab.KnownPeers": "{192.0.2.1}"}
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["live grid --stream a --headless", "stream --name a", "monitor", "play grid --publish"],
+)
+def test_without_liblsl_a_command_says_how_to_get_it(command):
+    Path("liblsl.so").write_text("built for another processor")
+    message = refusal(*command.split(), env={"PYLSL_LIB": str(Path("liblsl.so").resolve())})
+    assert "conda install -c conda-forge liblsl" in message
+    assert len(message.splitlines()) == 1
 
 
 def test_a_missing_file_is_refused(monkeypatch):
@@ -112,9 +151,10 @@ def test_another_machine_is_seen_only_with_the_flag(no_config, two_machines):
 
     # liblsl alone would take this file for a fault, and search every network.
     Path("commented.cfg").write_text("# Stay here\n" + as_text(LOOPBACK))
+    Path("silent.cfg").write_text("[log]\nlevel = -2\n")
     with process([*there, sys.executable, "-m", "bmitask", "stream", "--name", "far", "--network"]):
         assert live("--network", "--set", "stream.wait=90").returncode == 0
-        for env in ({}, {"LSLAPICFG": "commented.cfg"}):
+        for env in ({}, {"LSLAPICFG": "commented.cfg"}, {"LSLAPICFG": "silent.cfg"}):
             refused = live("--set", "stream.wait=0", "--set", "stream.publish=''", env=env)
             assert refused.returncode == 2
             assert "Visible streams: none" in refused.stderr
