@@ -13,6 +13,8 @@ from ..errors import InputError
 os.environ["PYGAME_HIDE_SUPPORT_PROMPT"] = "1"
 # Without this, the axes freeze whenever the experimenter clicks on another window.
 os.environ.setdefault("SDL_JOYSTICK_ALLOW_BACKGROUND_EVENTS", "1")
+# Without this, an Xbox pad on Windows is read only while the window takes its events.
+os.environ.setdefault("SDL_JOYSTICK_THREAD", "1")
 os.environ.setdefault("SDL_VIDEO_MINIMIZE_ON_FOCUS_LOSS", "0")
 # Without this, Windows scales the picture, which crops a full screen and falsifies centimetres.
 os.environ.setdefault("SDL_WINDOWS_DPI_AWARENESS", "permonitorv2")

@@ -71,7 +71,8 @@ class Stage:
         self._window, self._plan, self._hand, self._panel = window, plan, hand, panel
         self._status, self._hurried = status, hurried
         self._tick = plan.settings.loop.tick
-        self.gate = Gate(plan, plan.settings.display.countdown if countdown else 0)
+        wait = plan.settings.display.countdown if countdown else 0
+        self.gate = Gate(plan, wait, lambda: window.held)
         self._frames: deque[Frame] = deque()
         self._story = Story(self._tick)
         self._photodiode = Photodiode(plan.settings.display)

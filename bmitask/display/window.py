@@ -11,12 +11,14 @@ from ..errors import InputError
 from ..loop.geometry import WORKSPACE
 from ..settings.display import DisplaySettings
 from .canvas import Canvas
-from .sdl import displays, pygame, screen_corner
+from .sdl import displays, pygame, screen_corner, start_video
 from .sounds import Sounds
 from .theme import load_theme
 from .view import View
 
 USUAL_FRAME_RATE = 60
+HELD = 0.25
+"""A wait for events that overruns by this many seconds is someone holding the title bar."""
 
 
 class Window:
@@ -47,9 +49,9 @@ class Window:
             )
         self._period = 1 / (settings.frame_rate or screen["refresh_hz"] or USUAL_FRAME_RATE)
         self._vsync, self._due = settings.vsync, 0.0
+        self._held_from = math.inf
         self.retitle(title)
-        with (files("bmitask_assets") / "icon.png").open("rb") as icon:
-            pygame.display.set_icon(pygame.image.load(icon))
+        _set_icon()
         self._set_mode()
         pygame.key.stop_text_input()  # Or holding a letter opens a menu of accents.
         self.sounds = Sounds(settings.sound)
@@ -70,7 +72,7 @@ class Window:
         resized = False
         while True:
             spare = round((self._due - time.perf_counter()) * 1000)
-            for event in [pygame.event.wait(spare)] if spare > 0 else pygame.event.get():
+            for event in self._wait(spare):
                 if event.type in (pygame.QUIT, pygame.WINDOWCLOSE):
                     self.open = False
                 elif event.type == pygame.KEYDOWN and event.key in (pygame.K_f, pygame.K_F11):
@@ -87,9 +89,21 @@ class Window:
         if resized or surface.get_size() != self.canvas.size:
             self._adopt(surface)
 
+    @property
+    def held(self) -> bool:
+        """Whether the system has stopped the picture, as Windows does. Any thread may ask."""
+        return time.perf_counter() > self._held_from
+
     def flip(self) -> None:
         """Show the picture. Unlike `pygame.display.update`, this lets other threads run."""
         pygame.display.flip()
+
+    def _wait(self, milliseconds: int) -> list[pygame.Event]:
+        # While a title bar is held, `get` would keep the interpreter's lock. `wait` lets go of it.
+        self._held_from = time.perf_counter() + max(milliseconds, 0) / 1000 + HELD
+        first = pygame.event.wait(max(milliseconds, 1))
+        self._held_from = math.inf
+        return [first] if milliseconds > 0 else [first, *pygame.event.get(pump=False)]
 
     def _toggle_fullscreen(self) -> None:
         """A rig's X server may have no window manager, so the window is also placed by hand."""
@@ -112,10 +126,14 @@ class Window:
         size = self._desktop if self.fullscreen else self._size
         flags = pygame.FULLSCREEN if self.fullscreen else pygame.RESIZABLE
         try:
-            with warnings.catch_warnings(action="ignore"):  # That the renderer is a slow one.
+            with warnings.catch_warnings(record=True, action="always") as slow_renderer:
                 surface = pygame.display.set_mode(
                     size, flags, display=self.settings.screen, vsync=self._vsync
                 )
+            if self._vsync and slow_renderer:
+                # SDL's software renderer only imitates vsync, and crashes if the mode changes.
+                self._restart_video()
+                raise pygame.error("it has no graphics driver")
         except pygame.error as error:
             if not self._vsync:
                 raise InputError(f"Can't open a window: {error}. See: bmitask doctor") from None
@@ -125,6 +143,18 @@ class Window:
             return
         self._adopt(surface)
 
+    def _restart_video(self) -> None:
+        caption = pygame.display.get_caption()[0]
+        pygame.display.quit()
+        start_video()
+        pygame.display.set_caption(caption)
+        _set_icon()
+
     def _adopt(self, surface: pygame.Surface) -> None:
         self.canvas = Canvas(surface, self.theme)
         self.view = View.of_window(self.canvas.size, bare=self.theme.bare, scale=self._scale)
+
+
+def _set_icon() -> None:
+    with (files("bmitask_assets") / "icon.png").open("rb") as icon:
+        pygame.display.set_icon(pygame.image.load(icon))

@@ -1,5 +1,6 @@
 """Holding a session back, for a pause or a countdown."""
 
+from collections.abc import Callable
 from typing import Self
 
 from ..loop.frame import Frame, Input, Source
@@ -7,10 +8,17 @@ from ..running.plan import Plan
 
 
 class Gate:
-    """A source around another. That one is still read, so it keeps the pace and loses nothing."""
+    """A source around another. That one is still read, so it keeps the pace and loses nothing.
 
-    def __init__(self, plan: Plan, countdown: float) -> None:
+    Args:
+        blind: Whether the subject's picture has stopped, which pauses the task too.
+    """
+
+    def __init__(
+        self, plan: Plan, countdown: float, blind: Callable[[], bool] = lambda: False
+    ) -> None:
         self.paused = False
+        self._blind = blind
         self.next_block = 0
         """The block that the countdown leads to."""
         self._blocks, self._loop = plan.blocks, plan.settings.loop
@@ -30,7 +38,7 @@ class Gate:
             self.next_block, self._left = frame.block_index + 1, self._countdown
         if given is None:
             return None
-        if self.paused:
+        if self.paused or self._blind():
             return given._replace(status="paused")
         if self._left and given.status == "running":
             self._left -= 1

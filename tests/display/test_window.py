@@ -11,6 +11,7 @@ from bmitask.display.window import Window
 from bmitask.errors import InputError
 from bmitask.loop.task import Target
 from bmitask.settings.display import DisplaySettings
+from support.playing import statuses
 from support.screen import wait_for
 
 
@@ -93,3 +94,21 @@ def test_classic_pygame_is_recognised(tmp_path):
     result = imported("import bmitask.display.sdl", PYTHONPATH=str(tmp_path))
     assert "InputError: Classic pygame" in result.stderr
     assert "pip install pygame-ce" in result.stderr
+
+
+def test_a_held_title_bar_pauses_the_task_and_stops_no_thread(play, monkeypatch):
+    wait, get, ticks = pygame.event.wait, pygame.event.get, []
+
+    def held_once(milliseconds):
+        if len(ticks) > 5 and "paused" not in ticks:
+            wait_for(lambda: "paused" in ticks)
+        return wait(milliseconds)
+
+    def never_pumps(pump=True):
+        assert not pump, "This keeps the interpreter's lock while Windows holds the window."
+        return get(pump=False)
+
+    monkeypatch.setattr(pygame.event, "wait", held_once)
+    monkeypatch.setattr(pygame.event, "get", never_pumps)
+    session = play("center-out", lambda f: ticks.append(f.status), device="mouse", duration=1.5)
+    assert statuses(session)[:3] == ["running", "paused", "running"]

@@ -28,19 +28,15 @@ class Xvfb:
         if not (shutil.which("Xvfb") and shutil.which("xdotool")):
             pytest.skip("Xvfb and xdotool aren't installed.")
         screen = "{}x{}x24".format(*self.size)
+        # With no OpenGL, which in software would take both cores.
+        options = ["-nolisten", "tcp", "-noreset", "-extension", "GLX"]
         self._server = subprocess.Popen(
-            ["Xvfb", "-displayfd", "1", "-screen", "0", screen, "-nolisten", "tcp", "-noreset"],
+            ["Xvfb", "-displayfd", "1", "-screen", "0", screen, *options],
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
         )
         self.name = f":{int(self._server.stdout.readline())}"
-        self.env = {
-            "DISPLAY": self.name,
-            "SDL_VIDEODRIVER": "x11",
-            "SDL_AUDIODRIVER": "dummy",
-            # OpenGL in software would take both cores.
-            "SDL_FRAMEBUFFER_ACCELERATION": "0",
-        }
+        self.env = {"DISPLAY": self.name, "SDL_VIDEODRIVER": "x11", "SDL_AUDIODRIVER": "dummy"}
         return self
 
     def __exit__(self, *_):
