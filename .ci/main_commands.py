@@ -1,0 +1,108 @@
+"""Run the main commands as a user would, with the bmitask of the Python that runs this.
+
+Run it in an empty folder, with a display, and with nothing else on this machine's loopback.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+
+import bmitask
+from bmitask.streams.network import LOOPBACK, as_text
+
+BMITASK = [sys.executable, "-m", "bmitask"]
+
+
+def run(line):
+    """Its output goes through a pipe, which on Windows is cp1252."""
+    done = subprocess.run([*BMITASK, *line.split()], capture_output=True, stdin=subprocess.DEVNULL)
+    if done.returncode:
+        sys.exit(f"Failed: bmitask {line}\n{done.stderr.decode(errors='replace')}")
+    print(f"ok  bmitask {line}", flush=True)
+    return done.stdout
+
+
+def result(line):
+    return json.loads(run(f"{line} --json"))
+
+
+def start(line):
+    quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    return psutil.Popen([*BMITASK, *line.split()], **quiet)
+
+
+def simulate_and_verify():
+    assert result("simulate center-out --duration 60 --out s")["success_rate"] > 0.9
+    assert result("replay s --verify")["identical"]
+    for session in Path(__file__).parents[1].glob("tests/fixtures/format-1/sessions/*"):
+        from bmitask.running.verify import verify
+
+        assert verify(bmitask.load_session(session)).verified, session
+    run("fit s --out s.bmi")
+    assert min(result("decode s --decoder kalman --decoder ukf2")["results"][0]["cc"]) > 0.5
+
+
+def report_and_export():
+    run("report s --out s.html")
+    assert "Fitts bit rate" in Path("s.html").read_text("utf-8")
+    for kind in ("nwb", "mat", "csv"):
+        run(f"export s --out s.{kind}")
+        assert bmitask.load_recording(f"s.{kind}").units == 96
+
+
+def compare_on_two_workers():
+    line = "compare center-out --decoder kalman --decoder wiener --workers 2"
+    run(f"{line} --sessions 3 --duration 20 --set calibration.duration=60 --out c")
+    assert Path("c/report.html").exists()
+    parent = start(f"{line} --sessions 50 --duration 3000 --out killed")
+
+    def workers():
+        return [child for child in parent.children(recursive=True) if child.num_threads() > 1]
+
+    deadline = time.monotonic() + 120
+    while len(busy := [w for w in workers() if w.cpu_times().user > 4]) < 2:
+        assert time.monotonic() < deadline, "The workers never started."
+        time.sleep(0.5)
+    parent.kill()
+    psutil.wait_procs(busy, timeout=10)
+    left = [w for w in busy if w.is_running() and w.status() != psutil.STATUS_ZOMBIE]
+    assert not left, "Workers outlived their parent."
+    print("ok  workers end with their parent", flush=True)
+
+
+def play_in_a_window():
+    line = "play center-out --input mouse --duration 2 --set display.countdown=0 --out p"
+    assert result(line)["duration_s"] == 2
+    assert result("replay p --verify")["identical"]
+
+
+def stream_with_live():
+    sender = start("stream --name array")
+    try:
+        patient = "--set stream.wait=90 --set stream.stall=2"
+        reward = "--set reward.port=loop:// --set reward.settle=0"
+        line = f"live center-out --stream array --decoder s.bmi --duration 10 {patient} {reward}"
+        scores = result(f"{line} --out l")
+    finally:
+        sender.kill()
+    assert scores["acquired"] >= 3, scores
+    assert scores["rewards"]["delivered"] >= 3, scores
+    assert scores["rewards"]["missed"] == 0, scores
+    assert result("replay l --verify")["identical"]
+
+
+if __name__ == "__main__":
+    Path("lsl_api.cfg").write_text(as_text(LOOPBACK))
+    os.environ["LSLAPICFG"] = str(Path("lsl_api.cfg").resolve())
+    print(f"Python {sys.version.split()[0]} on {sys.platform}", flush=True)
+    simulate_and_verify()
+    report_and_export()
+    compare_on_two_workers()
+    play_in_a_window()
+    stream_with_live()
+    print("The main commands all work.")
