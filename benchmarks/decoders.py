@@ -2,9 +2,9 @@
 
     python benchmarks/decoders.py
 
-Each time is the best of several rounds in which the two sides take turns. Our steps go through
-the public `step`, input checks included, for 1,000 bins from a reset. Peers get the same fitted
-model. The row on real data needs BMITASK_DATA.
+Each time is the median of several rounds in which the two sides take turns. Our steps go through
+the public `step`, input checks included, for the first 1,000 bins of a decoder that was just
+loaded. Peers get the same fitted model. The row on real data needs BMITASK_DATA.
 """
 
 import contextlib
@@ -24,8 +24,9 @@ from threadpoolctl import threadpool_limits
 from bmitask import Recording, create_decoder
 from bmitask.analysis.offline import split
 from bmitask.decoding.conformance_data import square_trials
+from bmitask.decoding.stored import copy_decoder
 
-ROUNDS = 5
+ROUNDS = 7
 STEPS = 1000
 TRIALS_A_MINUTE = 25
 BAYESIAN = {
@@ -45,22 +46,24 @@ def fitted(name, units):
     return create_decoder(name, **BAYESIAN[name]).fit(made_up(units))
 
 
-def best_times(*jobs, rounds=ROUNDS):
+def median_times(*jobs, rounds=ROUNDS):
     """Seconds for each of the bins that a job returns the number of, or for the whole job."""
     times = np.empty((rounds, len(jobs)))
     for turn, side in np.ndindex(times.shape):
         began = time.process_time()
         done = jobs[side]()
         times[turn, side] = (time.process_time() - began) / (done if type(done) is int else 1)
-    return times.min(axis=0)
+    return np.median(times, axis=0)
 
 
 def our_steps(name, units):
     decoder, data = fitted(name, units), made_up(units)
     bins = list(zip(data.spikes[:STEPS].astype(float), data.target, strict=False))
 
+    fresh = [copy_decoder(decoder) for _ in range(ROUNDS)]
+
     def job():
-        decoder.reset()
+        decoder = fresh.pop()
         for counts, target in bins:
             decoder.step(counts, target=target)
         return len(bins)
@@ -111,7 +114,7 @@ def row(work, ours, other, ratio, goal):
 
 
 def race(work, ours, peer, peer_name, goal):
-    fast, slow = best_times(ours, peer)
+    fast, slow = median_times(ours, peer)
     other = f"{duration(slow)} ({peer_name})"
     row(work, duration(fast), other, f"{slow / fast:.0f} × faster", f"{goal} ×")
 
@@ -143,7 +146,7 @@ def whole_recording():
 
 def growth_with_units():
     for name in BAYESIAN:
-        few, many = best_times(our_steps(name, 100), our_steps(name, 1000))
+        few, many = median_times(our_steps(name, 100), our_steps(name, 1000))
         other, ratio = f"{duration(few)} (100 units)", f"{many / few:.2f} × the time"
         row(f"`{name}` step, 1,000 units", duration(many), other, ratio, "at most 3 ×")
 
@@ -151,7 +154,7 @@ def growth_with_units():
 def growth_with_data():
     short, long = made_up(400, 10), made_up(400, 100)
     fit = create_decoder("ukf2").fit
-    brief, lengthy = best_times(lambda: fit(short), lambda: fit(long), rounds=2)
+    brief, lengthy = median_times(lambda: fit(short), lambda: fit(long), rounds=3)
     work = "fitting `ukf2`, 100 minutes of 400 units"
     other, ratio = f"{duration(brief)} (10 minutes)", f"{lengthy / brief:.1f} × the time"
     row(work, duration(lengthy), other, ratio, "at most 12 ×")

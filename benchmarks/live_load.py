@@ -55,11 +55,12 @@ def bench():
         display = "the desktop"
         if sys.platform == "linux" and not os.getenv("DISPLAY", os.getenv("WAYLAND_DISPLAY")):
             command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1280x800x24", "-nolisten", "tcp"]
+            command += ["-extension", "GLX"]  # OpenGL in software would take both cores.
             server = stack.enter_context(
                 _running(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
             )
             os.environ["DISPLAY"] = f":{int(server.stdout.readline())}"
-            os.environ |= {"SDL_AUDIODRIVER": "dummy", "SDL_FRAMEBUFFER_ACCELERATION": "0"}
+            os.environ["SDL_AUDIODRIVER"] = "dummy"
             display = "Xvfb"
         session = bmitask.simulate(duration=300, settings={"neurons.count": CHANNELS})
         bmitask.create_decoder("ukf2").fit(session.recording()).save(folder / "ukf2.bmi")

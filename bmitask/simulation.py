@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from .decoding.base import Decoder
 from .decoding.create import HAND
+from .files import user_path
 from .loop.frame import Sink
 from .recording import Recording
 from .running.plan import Plan, make_plan
@@ -79,7 +80,7 @@ def simulate(
         out: The session's folder. Without one, it lasts only as long as the returned object.
     """
     setup = prepare(task, decoder, settings, duration=duration, seed=seed, twin_of=neurons_from)
-    folder = Path(tempfile.mkdtemp(prefix="bmitask-") if out is None else out)
+    folder = user_path(tempfile.mkdtemp(prefix="bmitask-") if out is None else out)
     try:
         setup.logged_run(folder).run()
         session = load_session(folder)

@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from .errors import InputError
+from .files import user_path
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -22,6 +23,7 @@ def read_text(path: Path, *, limit: int, encoding: str | None = None) -> str:
 
     A byte-order mark outranks ``encoding``. A code page that had to be guessed is logged.
     """
+    path = user_path(path)
     try:
         with path.open("rb") as file:
             size = path.stat().st_size

@@ -14,6 +14,7 @@ from pydantic import Field
 from bmitask import Cue, Decoder, DecoderSettings, Estimate, InputError, Parameters, Recording
 from bmitask.analysis.offline import folds
 from bmitask.arrays import Array, Mask
+from bmitask.progress import part, steps
 from bmitask.readers.binning import merge_bins
 
 from .gru import Gru
@@ -70,8 +71,10 @@ class Auto(Decoder):
         recording = bridge_dropouts(recording, self.notes)
         stride = max(1, round(WORKING_BIN_WIDTH / self.bin_width))
         merged = recording if stride == 1 else merge_bins(recording, stride)
-        weights, trend_gain = self._choose(merged)
-        members = self._fit_members(list(weights), merged, self.settings.updates)
+        with part(0.6):
+            weights, trend_gain = self._choose(merged)
+        with part(0.4):
+            members = self._fit_members(list(weights), merged, self.settings.updates)
         table = np.array([weights[name] if name in members else (0, 0) for name in MEMBERS], float)
         table /= table.sum(axis=0)
         shares = zip(MEMBERS, table[:, 0], strict=True)
@@ -135,8 +138,8 @@ class Auto(Decoder):
             return Choice(dict.fromkeys(MEMBERS, np.ones(2)), np.zeros(2))
         decoded, truth, starts = self._cross_validate(recording)
         estimates = np.array(list(decoded.values()))
-        errors = (part.reshape(len(part), -1) for part in np.dsplit(estimates - truth, 2))
-        weights = np.column_stack([blend_weights(part, _CAUTION) for part in errors])
+        errors = (half.reshape(len(half), -1) for half in np.dsplit(estimates - truth, 2))
+        weights = np.column_stack([blend_weights(half, _CAUTION) for half in errors])
         blend = np.tensordot(weights[:, 0], estimates[:, :, :2], 1)
         gain = fit_trend_gain(blend, truth[:, :2], starts, recording.bin_width / TREND_TIME)
         return Choice(
@@ -148,7 +151,7 @@ class Auto(Decoder):
         """For held-out bins: each member's states, the true ones, and where decoding began anew."""
         decoded: dict[str, list[Array]] = {name: [] for name in MEMBERS}
         tests = []
-        for training, held_out in folds(recording, FOLDS):
+        for training, held_out in steps(list(folds(recording, FOLDS))):
             tests.append(test := held_out[-_MOST_BINS_PER_FOLD:])
             updates = math.ceil(self.settings.updates / FOLDS)
             members = self._fit_members(list(decoded), training, updates)
@@ -168,7 +171,7 @@ class Auto(Decoder):
     def _fit_members(self, names: list[str], data: Recording, updates: int) -> dict[str, Decoder]:
         """Those that can be fitted: trials may be too short for a filter's taps, for example."""
         members, refusals = {}, []
-        for name in names:
+        for name in steps(names):
             try:
                 members[name] = self._new_member(name, updates).fit(data)
             except InputError as refusal:

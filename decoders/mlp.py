@@ -7,6 +7,7 @@ from pydantic import Field
 
 from bmitask import Parameters
 from bmitask.arrays import Array
+from bmitask.progress import steps
 
 from .maths.validation import spread_out
 from .regressor import WindowRegressor, WindowSettings
@@ -52,7 +53,7 @@ class Mlp(WindowRegressor):
         )
         features = features.astype(np.float32)
         snapshots = []
-        for epoch in range(settings.epochs):
+        for epoch in steps(range(settings.epochs)):
             kept = random.random(features.shape, np.float32) >= settings.dropout
             network.partial_fit(
                 features * kept / (1 - settings.dropout), outputs.astype(np.float32)

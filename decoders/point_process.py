@@ -56,6 +56,7 @@ class PointProcess(Decoder):
 
     Settings = PointProcessSettings
     settings: PointProcessSettings
+    light_steps = True
     default_law = "velocity"
 
     def learn(self, recording: Recording) -> Parameters:

@@ -26,6 +26,7 @@ class PopulationVector(Decoder):
 
     Settings = PopulationVectorSettings
     settings: PopulationVectorSettings
+    light_steps = True
 
     def learn(self, recording: Recording) -> Parameters:
         lag = round(self.settings.lag / self.bin_width)

@@ -5,6 +5,7 @@ from pydantic import Field
 
 from bmitask import Parameters
 from bmitask.arrays import Array
+from bmitask.progress import steps
 
 from .maths.validation import spread_out
 from .regressor import WindowRegressor, WindowSettings
@@ -36,7 +37,7 @@ class Svr(WindowRegressor):
         scale = self.settings.gamma / max(np.vdot(features, features) / len(features), 1e-9)
         kernel = _kernel(features, features, scale)
         weights, offset = np.zeros(outputs.shape), np.zeros(outputs.shape[1])
-        for column, values in enumerate(outputs.T):
+        for column, values in enumerate(steps(outputs.T)):
             machine = SVR(kernel="precomputed", C=self.settings.cost, epsilon=self.settings.epsilon)
             machine.fit(kernel, values)
             weights[machine.support_, column] = machine.dual_coef_[0]

@@ -21,6 +21,7 @@ class Wiener(Regressor):
 
     Settings = WienerSettings
     settings: WienerSettings
+    light_steps = True
 
     def fit_map(self, inputs: Array, outputs: Array, recording: Recording) -> Parameters:
         taps = self.settings.bins(recording.bin_width)

@@ -16,7 +16,8 @@ INTRODUCTION = """\
 
 Settings come from the defaults, then the preset, then `--config FILE`, then `--set KEY=VALUE`, and
 last `--duration` and `--seed`. Times are in seconds and lengths in centimetres. An unknown key is
-an error that suggests the nearest one. A session stores every setting as it was used.
+an error that suggests the nearest one. A session stores every setting as it was used. In any
+path, `~` is your home folder.
 
 ```sh
 cat > mine.toml <<END

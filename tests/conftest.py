@@ -1,4 +1,4 @@
-"""What holds for every test: LSL on loopback, one BLAS thread, and seeded properties."""
+"""What holds for every test: LSL on loopback, scratch folders, and seeded properties."""
 
 import os
 import tempfile
@@ -31,7 +31,6 @@ def pytest_configure(config):
     lsl_config.write_text(LOOPBACK_LSL)
     os.environ["LSLAPICFG"] = str(lsl_config)
     os.environ["XDG_DATA_HOME"] = scratch.name
-    os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
     if os.environ.get("BMITASK_DATA"):
         os.environ["BMITASK_DATA"] = str(Path(os.environ["BMITASK_DATA"]).resolve())
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..recording import Recording
+from ..threads import one_thread
 from .accuracy import correlation, snr_db
 from .offline import folds
 
@@ -41,6 +42,7 @@ class Prediction(NamedTuple):
     snr_db: Array
 
 
+@one_thread
 def predict_spikes(recording: Recording) -> dict[str, Prediction]:
     """Two-fold accuracy of each of `MODELS`.
 

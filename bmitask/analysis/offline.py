@@ -12,6 +12,7 @@ from ..decoding.base import Decoder, Estimate
 from ..errors import InputError
 from ..readers.binning import WIDTH_TOLERANCE
 from ..recording import Recording
+from ..threads import one_thread
 from .accuracy import Accuracy, accuracy
 
 TRAINING_SHARE = 0.8
@@ -38,6 +39,7 @@ def unfitted(decoder: Decoder, **changes: Any) -> Decoder:
     return type(decoder)(**(decoder.settings.model_dump(exclude_unset=True) | changes))
 
 
+@one_thread
 def assess(decoder: Decoder, test: Recording) -> Evaluation:
     """Score a fitted decoder. It is told the joins, and the target if it needs it, but no more."""
     require_match(decoder, test, f"'{decoder.name}' was fitted on")

@@ -10,6 +10,7 @@ from ..errors import InputError, unknown
 from ..readers.binning import merge_bins, merge_factor
 from ..recording import Recording
 from ..settings.layers import parse_value
+from ..threads import one_thread
 from .accuracy import Accuracy
 from .offline import evaluate, mean_accuracy, unfitted
 
@@ -47,6 +48,7 @@ def parse_sweep(text: str, decoders: Sequence[Decoder]) -> tuple[str, list[Any]]
     return key, values
 
 
+@one_thread
 def sweep(
     decoder: Decoder,
     train: Recording,

@@ -1,14 +1,19 @@
 """The ``bmitask`` command."""
 
 import errno
+import os
 import sys
+from collections.abc import Callable
+from functools import wraps
 from importlib import import_module
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
 from ..errors import InputError
-from .output import note
+from ..files import user_path
+from .output import never_fail_on_a_character, note
 
 COMMANDS = (
     "play",
@@ -30,9 +35,25 @@ COMMANDS = (
 )
 """Each is a module of this package, with a function called ``command``."""
 
+THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+def _with_home_expanded(command: Callable[..., None]) -> Callable[..., None]:
+    def expanded(value: Any) -> Any:
+        if isinstance(value, list):
+            return [expanded(item) for item in value]
+        return user_path(value) if isinstance(value, Path) else value
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        command(**{name: expanded(value) for name, value in arguments.items()})
+
+    return run
+
+
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for name in COMMANDS:
-    app.command(name)(import_module(f".{name}", __package__).command)
+    app.command(name)(_with_home_expanded(import_module(f".{name}", __package__).command))
 
 
 @app.callback(invoke_without_command=True)
@@ -52,6 +73,10 @@ def root(
 
 
 def main() -> None:
+    # A command has the process to itself, so the threads needn't even start. See `one_thread`.
+    for variable in THREAD_VARIABLES:
+        os.environ.setdefault(variable, "1")
+    never_fail_on_a_character()
     try:
         app(prog_name="bmitask")
     except InputError as error:

@@ -83,12 +83,11 @@ def command(
                 scheduler=scheduler,
                 progress=progress,
             )
-    if not as_json:
-        _print(comparison)
     study_output.deliver(
         lambda: study_output.save_page(
             comparison_page(comparison), out, f"compare_{comparison.task}"
         ),
+        lambda: _print(comparison),
         comparison.to_json() if as_json else None,
     )
 

@@ -19,6 +19,7 @@ from .recording_options import (
 
 if TYPE_CHECKING:
     from ..analysis.offline import Evaluation
+    from ..analysis.sweeps import Point
     from ..decoding.base import Decoder
     from ..recording import Recording
 
@@ -90,6 +91,7 @@ def command(
         "test_bins": sum(len(part) for _, part in parts),
         "notes": [*recording.notes, *(test.notes if test else ())],
     }
+    curves = {}
     if vary:
         curves = {
             name: sweeps.sweep(decoder, *parts[0], key, values, repeats=repeats, seed=seed)
@@ -98,8 +100,21 @@ def command(
         summary["sweep"] = results.sweep_rows(key, curves)
     if predict_spikes:
         summary["encoding"] = results.encoding_rows(encoding.predict_spikes(recording))
-    # Printed first, so that a file that can't be written doesn't cost the result.
-    (print_json if as_json else results.print_summary)(summary)
+    try:
+        _save(runs, rows, out, plot, key, curves)
+    finally:  # A file that can't be written mustn't cost the result.
+        (print_json if as_json else results.print_summary)(summary)
+
+
+def _save(
+    runs: dict[str, list["Evaluation"]],
+    rows: list[dict[str, Any]],
+    out: Path | None,
+    plot: Path | None,
+    key: str,
+    curves: dict[str, list["Point"]],
+) -> None:
+    from . import decode_results as results
 
     marked = {row["decoder"]: results.label(row) for row in rows}
     if out:
@@ -109,7 +124,7 @@ def command(
     if plot:
         from ..report.offline_plots import movement_figure, save_figure, sweep_figure
 
-        if vary:
+        if curves:
             figure = sweep_figure(key, {marked[name]: curve for name, curve in curves.items()})
         else:
             figure = movement_figure({marked[name]: run[0] for name, run in runs.items()})

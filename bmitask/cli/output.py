@@ -1,8 +1,11 @@
 """Results go to standard output. Notes and progress go to standard error."""
 
+import codecs
+import io
 import json
 import math
 import sys
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -11,6 +14,29 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+from ..progress import shown_if_slow
+
+_PLAIN = {"−": "-", "–": "-", "—": "-", "≥": ">=", "≤": "<=", "≈": "~", "×": "x", "±": "+/-"}
+_PLAIN |= {"→": "->", "χ": "chi", "√": "sqrt", "·": ".", "°": " deg"}
+
+
+def never_fail_on_a_character() -> None:
+    """Redirected output on Windows is cp1252, which has no minus sign and no Greek."""
+    codecs.register_error("plain", _plain_characters)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="plain")
+
+
+def _plain_characters(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+
+    def plain(character: str) -> str:
+        bare = unicodedata.normalize("NFKD", character).encode("ascii", "ignore")
+        return _PLAIN.get(character) or (bare or character.encode("unicode_escape")).decode()
+
+    return "".join(map(plain, error.object[error.start : error.end])), error.end
 
 
 def note(message: str) -> None:
@@ -51,12 +77,14 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
     from rich.progress import MofNCompleteColumn, Progress
 
     if not sys.stderr.isatty():
-        yield lambda done, total: note(f"{description}: {done}/{total}")
+        with shown_if_slow(None):
+            yield lambda done, total: note(f"{description}: {done}/{total}")
         return
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=Console(stderr=True), transient=True) as progress:
         bar = progress.add_task(description, total=None)
-        yield lambda done, total: progress.update(bar, completed=done, total=total)
+        with shown_if_slow(None):
+            yield lambda done, total: progress.update(bar, completed=done, total=total)
 
 
 def _plain(value: Any) -> Any:

@@ -75,16 +75,24 @@ def command(
 
 
 def _verify(session: "Session", as_json: bool) -> None:
-    from ..running.verify import verify
+    from ..running.verify import TOLERANCE, verify
 
     verdict = verify(session)
+    size = f"{verdict.ticks} ticks and {verdict.trials} targets"
     if as_json:
-        print_json({"session": str(session.path)} | verdict._asdict())
+        limits = {"verified": verdict.verified, "tolerance_cm": TOLERANCE}
+        print_json({"session": str(session.path)} | verdict._asdict() | limits)
     elif verdict.identical:
-        print(f"identical: {verdict.ticks} ticks and {verdict.trials} targets")
+        print(f"identical: {size}")
+    elif verdict.verified:
+        print(
+            f"verified: {size}, with the same outcomes. The cursor differs by at most "
+            f"{verdict.largest_error_cm:.2g} cm, within the tolerance of {TOLERANCE:g} cm for "
+            "another processor or NumPy."
+        )
     else:
         print(f"different: {verdict.difference}")
-    if not verdict.identical:
+    if not verdict.verified:
         raise Exit(1)
 
 

@@ -58,12 +58,13 @@ def command(
     with progress_bar(paper) as progress:
         findings: Findings = reproduce(Request(recording, test, quick, seed, progress))
 
-    if not as_json:
+    def show() -> None:
         print(f"{findings.title}\n")
         for caption, table in findings.tables.items():
             print_frame(caption, table)
         print_frame("Claims", claims_table(findings))
         print(*findings.notes, verdict(findings), sep="\n")
+
     result = {
         "paper": paper,
         "title": findings.title,
@@ -74,5 +75,6 @@ def command(
     }
     deliver(
         lambda: save_page(paper_page(findings), out, f"reproduce_{paper}"),
+        show,
         result if as_json else None,
     )

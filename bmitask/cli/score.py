@@ -12,9 +12,10 @@ def command(session: options.SessionFolder, as_json: options.Json = False) -> No
     from ..storage.spreadsheet import TRIALS_FILE, write_trials
 
     opened = load_session(session)
-    if not (opened.complete and (opened.path / TRIALS_FILE).exists()):
+    # Without its journal, the record may hold less than a trials.csv that was made from both.
+    if not ((opened.complete or opened.missing) and (opened.path / TRIALS_FILE).exists()):
         try:
             write_trials(opened.path, opened.rows)
         except InputError as error:
             note(f"Warning: {error}")
-    print_summary(opened.path, as_json)
+    print_summary(opened, as_json)

@@ -84,15 +84,22 @@ def save_in(page: "Page", folder: Path, *, replace: bool = False) -> Path:
     return folder / PAGE
 
 
-def deliver(save: Callable[[], Path], result: Mapping[str, Any] | None) -> None:
-    """Save the page, and print the JSON, if there is any, even if saving fails."""
+def deliver(
+    save: Callable[[], Path], show: Callable[[], None], result: Mapping[str, Any] | None
+) -> None:
+    """Save first, since printing can fail. Then print ``result`` as JSON, or else call ``show``.
+
+    The result is printed even if saving fails.
+    """
     path = None
     try:
         path = save()
-        note(f"Report: {path}")
     finally:
-        if result is not None:
+        if result is None:
+            show()
+        else:
             print_json({**result, "report": path})
+    note(f"Report: {path}")
 
 
 def print_frame(title: str, table: "pd.DataFrame", *, spare: Sequence[str] = ()) -> None:

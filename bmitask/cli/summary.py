@@ -1,20 +1,22 @@
 """Printing a session's scores."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .output import note, print_json, print_table
 
 if TYPE_CHECKING:
     from ..running.run import Run
+    from ..storage.session import Session
 
 
 def print_run(run: "Run", as_json: bool) -> None:
     """What the fit had to say, and then the scores, of a logged run that has ended."""
+    from ..storage.session import load_session
+
     assert run.log is not None
     for line in run.decoder.notes if run.decoder else ():
         note(line)
-    print_summary(run.log.folder, as_json)
+    print_summary(load_session(run.log.folder), as_json)
 
 
 def note_strange_neurons(run: "Run") -> None:
@@ -28,11 +30,11 @@ def note_strange_neurons(run: "Run") -> None:
         )
 
 
-def print_summary(folder: Path, as_json: bool) -> None:
+def print_summary(session: "Session", as_json: bool) -> None:
     from ..analysis.labels import ALWAYS_SHOWN, RATES, SCORE_LABELS, score_title, worth_showing
-    from ..storage.session import load_session
+    from ..storage.session import REPORTED
 
-    scores = load_session(folder).scores()
+    scores = session.scores()
     if as_json:
         print_json(scores)
         return
@@ -53,10 +55,10 @@ def print_summary(folder: Path, as_json: bool) -> None:
             ),
             columns=["Block", "Task", *map(score_title, keys)],
         )
-    for key, title in (("stream", "Stream"), ("twin", "Twin")):
+    for key in REPORTED:
         if key in scores:
             rows = ((name.replace("_", " "), value) for name, value in scores[key].items())
-            print_table(rows, title=title)
-    if not scores["complete"]:
-        note("This session is still running, or ended in a crash. It is scored as far as it goes.")
-    print(f"Session: {folder}")
+            print_table(rows, title=key.capitalize())
+    if session.caveat and not session.missing:  # That was said as it opened.
+        note(f"{session.caveat} It is scored as far as it goes.")
+    print(f"Session: {session.path}")

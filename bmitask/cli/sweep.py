@@ -76,13 +76,16 @@ def command(
         raise
     if result.resumed:
         note(f"Resumed: {result.resumed} runs were already in {folder}.")
-    if not as_json:
+
+    def show() -> None:
         study_output.print_frame(
             f"{result.task}: {result.caption}", result.table(), spare=["Its 95% CI", "Runs"]
         )
         print(result.verdict(), *result.notes, sep="\n")
+
     study_output.deliver(
         lambda: study_output.save_in(sweep_page(result), folder, replace=True),
+        show,
         result.to_json() if as_json else None,
     )
     if result.failures:

@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, Mask
 from ..errors import InputError
+from ..progress import shown_if_slow
 from ..recording import Recording, checked_counts, checked_points, one_per_bin, segments_of
 from ..registry import name_of
 from ..settings.section import Section
+from ..threads import one_thread
 
 Parameters = dict[str, Array]
 """Everything that a decoder learned, as named numeric arrays. This is what gets saved."""
@@ -61,6 +63,8 @@ class Decoder(ABC):
     default_law: ClassVar[LawName] = "virtual-mass"
     refits: ClassVar[bool] = False
     """Whether a session fits it a second time, on a calibration block that it controlled."""
+    light_steps: ClassVar[bool] = False
+    """Whether a step is so small that limiting the threads for it would cost more than it saves."""
 
     def __init__(self, **settings: Any) -> None:
         self.settings = self.Settings.parse(settings, "decoder")
@@ -113,6 +117,7 @@ class Decoder(ABC):
         """Fitted stiffness (1/s²) and viscosity (1/s) per unit mass, for the ``spring`` law."""
         return None
 
+    @one_thread
     def fit(self, recording: Recording) -> Self:
         """Learn from a recording, and be ready for a first bin."""
         centre = recording.centre
@@ -127,7 +132,9 @@ class Decoder(ABC):
         self.units, self.bin_width = recording.units, recording.bin_width
         self.centre, self.channels = centre, recording.channels
         try:
-            self.parameters = {key: np.asarray(value) for key, value in self.learn(centred).items()}
+            with shown_if_slow(f"Fitting {self.name}"):
+                learned = self.learn(centred)
+            self.parameters = {key: np.asarray(value) for key, value in learned.items()}
         except BaseException:
             self.units = 0
             raise
@@ -161,8 +168,12 @@ class Decoder(ABC):
                 target = _point("target", target)
             centred = None if cursor is None else _point("cursor", cursor) - self.centre
             cue = Cue(centred, self._told(target))
-        return self._in_workspace(self.update(values, cue))
+        if self.light_steps or one_thread.users:
+            return self._in_workspace(self.update(values, cue))
+        with one_thread:
+            return self._in_workspace(self.update(values, cue))
 
+    @one_thread
     def decode(
         self, spikes: ArrayLike, *, target: ArrayLike | None = None, starts: Mask | None = None
     ) -> Estimate:

@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..recording import Recording
 from ..registry import load_class
+from ..threads import one_thread
 from .base import Decoder, Estimate
 from .conformance_data import awkward_cases, square_trials
 from .stored import copy_decoder
@@ -23,6 +24,7 @@ class ConformanceError(AssertionError):
     """A decoder breaks the contract. The message lists each check that failed, with its fix."""
 
 
+@one_thread
 def check_decoder(decoder: str | type[Decoder], /, **settings: Any) -> list[str]:
     """Fit a decoder on made-up data, and check that it keeps the contract.
 

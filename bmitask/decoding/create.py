@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, unknown
+from ..files import user_path
 from ..registry import load_class, registered
 from .base import Decoder
 from .stored import load_decoder
@@ -59,5 +60,5 @@ def _is_file(name: str | Path) -> bool:
         return True
     if name in registered("decoder") or name == HAND:
         return False
-    path = Path(name)
+    path = user_path(name)
     return path.exists() or (":" not in path.name and (bool(path.suffix) or path.name != name))

@@ -12,10 +12,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..files import whole_file
+from ..files import user_path, whole_file
 from ..readers.limits import MOST_UNITS, Budget
 from ..readers.npz import read_member
 from ..registry import load_class
+from ..threads import one_thread
 from .base import Decoder
 
 FORMAT_VERSION = 1
@@ -64,7 +65,7 @@ def save_decoder(decoder: Decoder, path: Path) -> None:
 def load_decoder(path: str | Path, **settings: Any) -> Decoder:
     """Read a fitted decoder. Of its settings, only ``closed_loop`` can be changed."""
     try:
-        with Path(path).open("rb") as file:
+        with user_path(path).open("rb") as file:
             return _read(file, str(path), settings, try_out=True)
     except OSError as error:
         raise InputError(f"Can't read the decoder {path}: {error.strerror}.") from error
@@ -85,8 +86,9 @@ def _read(
                 for member in archive.infolist()
                 if member.filename != _HEADER
             }
-        decoder.prepare()
-        decoder.start()
+        with one_thread:
+            decoder.prepare()
+            decoder.start()
         if try_out:
             _try_out(decoder)
     except InputError:

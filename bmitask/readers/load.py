@@ -10,8 +10,10 @@ import numpy as np
 
 from ..arrays import Array, Mask
 from ..errors import InputError, unknown
+from ..files import user_path
 from ..recording import Recording
 from ..storage.schema import DATABASE
+from ..threads import one_thread
 from .binning import merge_bins, merge_factor, merged_bins, sum_groups
 from .catalogue import Catalogue
 from .cleaning import Cleaner
@@ -36,6 +38,7 @@ class SpikeCounts(NamedTuple):
     notes: tuple[str, ...]
 
 
+@one_thread
 def load_recording(path: str | Path, **options: Any) -> Recording:
     """Read a session's folder, or a MAT, NPZ, NWB, XDF or CSV file.
 
@@ -44,15 +47,16 @@ def load_recording(path: str | Path, **options: Any) -> Recording:
     """
     asked = _checked(options)
     with _naming(path):
-        source = _open(Path(path), asked)
+        source = _open(user_path(path), asked)
         return source if isinstance(source, Recording) else _assemble(source, asked)
 
 
+@one_thread
 def load_spikes(path: str | Path, **options: Any) -> SpikeCounts:
     """Like `load_recording`, for a file that may have no kinematics."""
     asked = _checked(options)
     with _naming(path):
-        source = _open(Path(path), asked)
+        source = _open(user_path(path), asked)
         if isinstance(source, Recording):
             return SpikeCounts(source.spikes, source.bin_width, source.channels, source.notes)
         spikes = find_spikes(source, asked)

@@ -24,9 +24,8 @@ def session_page(session: Session) -> Page:
     info, scores = session.info, session.scores()
     told = " (told the target)" if info["uses_target"] else ""
     page = Page(f"{info['task']} with {info['decoder']}{told}", _subtitle(session))
-    if not session.complete:
-        unfinished = "This session is still running, or ended in a crash."
-        page.text(f"{unfinished} It is shown as far as it goes.", warning=True)
+    if session.caveat:
+        page.text(f"{session.caveat} It is shown as far as it goes.", warning=True)
     rows = [row for row in session.rows if row.block == "test"]
     if not _finished(rows):
         if _finished(session.rows):

@@ -17,7 +17,7 @@ from ..recording import Recording
 from ..registry import load_class
 from ..settings.control import CursorSettings, LoopSettings
 from ..settings.layers import Table, merge, nest
-from ..settings.presets import resolved, task_name_in, task_table
+from ..settings.presets import resolved, task_label, task_name_in, task_table
 from ..settings.session import Settings
 
 
@@ -81,8 +81,8 @@ def make_plan(
     _check_control(checked, chosen, hand_law is not None)
     before = _calibration_blocks(checked, first, chosen, hand_law is not None)
     blocks = before[calibration is not None :] + _test_blocks(checked, first, chosen is not None)
-    name = Path(task).stem if Path(task).is_file() else str(task)
-    return Plan(name, checked, tuple(blocks), hand_law or "velocity", chosen, calibration)
+    law = hand_law or "velocity"
+    return Plan(task_label(task), checked, tuple(blocks), law, chosen, calibration)
 
 
 def _decoder(given: str | Path | Decoder, table: Table) -> Decoder | None:

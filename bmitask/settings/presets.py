@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, unknown
+from ..files import user_path
 from ..registry import load_plugin, registered
 from .layers import Table, merge, read_table
 
@@ -27,7 +28,7 @@ def task_table(task: str | Path) -> Table:
     name = str(task)
     if name.lower() in registered("task") or name.lower() in presets():
         return _named(name)
-    path = Path(name)
+    path = user_path(name)
     if path.suffix.lower() == ".toml" or path.is_file():
         table = read_table(path)
         if not task_name_in(table):
@@ -35,6 +36,11 @@ def task_table(task: str | Path) -> Table:
         return resolved(table)
     load_task_name(name, from_file=False)
     return _named(name)
+
+
+def task_label(task: str | Path) -> str:
+    """What results call it: the name as it was typed, or a file's stem."""
+    return Path(task).stem if user_path(task).is_file() else str(task)
 
 
 def task_name_in(table: Mapping[str, Any]) -> str | None:

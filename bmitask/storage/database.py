@@ -1,13 +1,16 @@
 """Opening ``session.db`` to read, whether it is finished, still growing or left by a crash."""
 
+import os
 import shutil
 import sqlite3
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
-from pathlib import Path
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path, PurePath
+from urllib.parse import quote_from_bytes
 
 from ..errors import InputError
+from ..files import is_on_network
 from .schema import APPLICATION_ID, FORMAT_VERSION
 
 
@@ -28,19 +31,31 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
         ) from error
 
 
+def journal_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}-wal")
+
+
+def address_of(path: PurePath) -> str:
+    """SQLite refuses a share as file://host/folder, and takes it as file:////host/folder."""
+    return "file:///" + quote_from_bytes(os.fsencode(path.as_posix().removeprefix("/")), "/:")
+
+
 def _connect(path: Path, stack: ExitStack) -> sqlite3.Connection:
-    journal = path.with_name(f"{path.name}-wal")
-    # With no journal nobody is writing, and an immutable file opens on a read-only disk too.
-    option = "mode=ro" if journal.exists() else "immutable=1"
-    try:
-        return _opened(f"{path.resolve().as_uri()}?{option}", stack)
-    except sqlite3.OperationalError:
-        if not journal.exists():
-            raise
-    # Reading a journal needs a scratch file beside it, which a full or locked disk refuses.
+    journal, address = journal_of(path), address_of(path.resolve())
+    if not journal.exists():
+        # Nobody is writing, and an immutable file opens on a read-only disk too.
+        return _opened(f"{address}?immutable=1", stack)
+    # Reading a journal needs shared memory beside it. A network can't give that, and a full or
+    # locked disk refuses it.
+    if not is_on_network(path):
+        with suppress(sqlite3.OperationalError):
+            return _opened(f"{address}?mode=ro", stack)
     folder = stack.enter_context(tempfile.TemporaryDirectory())
-    shutil.copyfile(journal, Path(folder, journal.name))
-    return _opened(shutil.copyfile(path, Path(folder, path.name)).as_uri(), stack)
+    try:
+        shutil.copyfile(journal, Path(folder, journal.name))
+    except FileNotFoundError:  # The session has just ended.
+        return _connect(path, stack)
+    return _opened(address_of(shutil.copyfile(path, Path(folder, path.name))), stack)
 
 
 def _opened(address: str, stack: ExitStack) -> sqlite3.Connection:

@@ -60,7 +60,6 @@ def describe(plan: "Plan", mode: str) -> dict[str, Any]:
     """The first rows of the ``info`` table."""
     return {
         "mode": mode,
-        "started": datetime.now().astimezone().isoformat(timespec="milliseconds"),
         "task": plan.task_name,
         "decoder": plan.decoder_name,
         "uses_target": plan.decoder is not None and plan.decoder.uses_target,

@@ -7,13 +7,14 @@ import threading
 import time
 from collections import deque
 from contextlib import closing
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import InputError
-from ..files import whole_file
+from ..files import is_on_network, whole_file
 from ..loop.frame import Frame
 from ..loop.trial import Trial
 from .bins import compact
@@ -53,9 +54,11 @@ class SessionLog:
         self._tick = 0
         self._real_time = real_time
         self._closing = threading.Event()
-        self._database = _create(self.folder / DATABASE, describe(plan, mode), real_time)
+        info = describe(plan, mode)
+        info["started"] = datetime.now().astimezone().isoformat(timespec="milliseconds")
         self.started = time.perf_counter()
-        """What the ticks' ``clock_s`` counts from, on `time.perf_counter`."""
+        """The same moment on `time.perf_counter`. The ticks' ``clock_s`` counts from it."""
+        self._database = _create(self.folder / DATABASE, info, real_time)
         self._writer = threading.Thread(target=self._keep_committing, name="log", daemon=True)
         if real_time:
             self._writer.start()
@@ -150,10 +153,16 @@ def _create(path: Path, info: dict[str, Any], real_time: bool) -> sqlite3.Connec
             new.executescript("PRAGMA synchronous = OFF;" + creation_script())
             with new:
                 insert(new, "info", [(k, json.dumps(v)) for k, v in info.items()])
-            new.execute("PRAGMA journal_mode = WAL")
         database = sqlite3.connect(path, check_same_thread=False)
+        if is_on_network(path):
+            # Only so does a journal need no shared memory, which a network can't give.
+            database.execute("PRAGMA locking_mode = EXCLUSIVE")
+        database.execute("PRAGMA journal_mode = WAL")
         # A simulation can be run again, but a recording has to outlast a power cut.
         database.execute(f"PRAGMA synchronous = {'FULL' if real_time else 'NORMAL'}")
+        # Without this, macOS leaves synced data in the drive's cache.
+        database.execute(f"PRAGMA fullfsync = {real_time}")
+        database.execute("SELECT count(*) FROM info").fetchone()  # This makes the journal.
     except sqlite3.Error as error:
         raise InputError(f"Can't write {path}: {error}. Choose another disk with --out.") from error
     return database

@@ -1,6 +1,7 @@
 """Reading a session."""
 
 import json
+import logging
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -13,16 +14,19 @@ from ..arrays import Array
 from ..decoding.base import Decoder
 from ..decoding.stored import decoder_from_bytes
 from ..errors import InputError
+from ..files import user_path
 from ..loop.frame import Input
 from ..loop.trial import CUT_OFF, Trial
 from ..recording import Recording
 from .bins import as_recording, unpack
-from .database import reading
+from .database import journal_of, reading
 from .schema import COLUMNS, DATABASE
 
 if TYPE_CHECKING:
     import pandas as pd
 
+REPORTED = ("stream", "twin", "rewards")
+"""What the scores carry along from ``info``."""
 _TEXT_COLUMNS = ("status", "block", "outcome", "kind", "detail")
 
 
@@ -33,7 +37,8 @@ class Session:
     """
 
     def __init__(self, path: str | Path) -> None:
-        self.path = Path(path).parent if Path(path).name == DATABASE else Path(path)
+        path = user_path(path)
+        self.path = path.parent if path.name == DATABASE else path
         self._file = (self.path / DATABASE).absolute()
         if not self._file.is_file():
             raise InputError(
@@ -41,6 +46,8 @@ class Session:
                 + (f"it holds no {DATABASE}." if self.path.exists() else "there is no such folder.")
                 + " Give a folder that play, simulate or live wrote."
             )
+        journal = journal_of(self._file)
+        had_journal = journal.exists()
         with reading(self._file) as database:
             database.execute("BEGIN")
             stored = database.execute("SELECT key, value FROM info")
@@ -54,6 +61,10 @@ class Session:
             query = f"SELECT {', '.join(Trial._fields)} FROM trials ORDER BY target"
             self.rows = [Trial._make(row) for row in database.execute(query)]
             """The rows of `trials`, as named tuples."""
+        self.missing = None if self.complete or had_journal else journal.name
+        """The file that a crash leaves the newest data in, if it isn't there."""
+        if self.missing:
+            logging.getLogger("bmitask").warning(self.caveat)
         if not self.complete and self.rows and self.rows[-1].outcome == CUT_OFF:
             self.rows[-1] = self.rows[-1]._replace(end_s=round(self._last * self.tick, 9))
 
@@ -64,6 +75,17 @@ class Session:
     def complete(self) -> bool:
         """False if it is still running, or ended in a crash."""
         return bool(self.info.get("complete"))
+
+    @property
+    def caveat(self) -> str | None:
+        """What whoever reads its results should be told, if it isn't complete."""
+        if self.missing:
+            return (
+                f"{self.path} didn't end in good order, and {self.missing} isn't beside "
+                f"{DATABASE}. That file holds the newest data, in a short session all of it. If "
+                "this is a copy, copy the whole folder again."
+            )
+        return None if self.complete else "This session is still running, or ended in a crash."
 
     @cached_property
     def trials(self) -> "pd.DataFrame":
@@ -127,13 +149,15 @@ class Session:
         result = {"session": str(self.path)}
         result |= {key: self.info[key] for key in ("task", "decoder", "uses_target", "seed")}
         scores = result | score(self.rows, sum(tests.values())) | {"complete": self.complete}
+        if self.missing:
+            scores["missing_file"] = self.missing
         if len(tests) > 1:
             scores["blocks"] = [
                 {"block_index": index, "task": self.info["blocks"][index]["task"]["name"]}
                 | score([row for row in self.rows if row.block_index == index], time)
                 for index, time in tests.items()
             ]
-        return scores | {key: self.info[key] for key in ("stream", "twin") if key in self.info}
+        return scores | {key: self.info[key] for key in REPORTED if key in self.info}
 
     def recording(self) -> Recording:
         """The spikes with the cursor and target, leaving out the bins in which the task stood."""

@@ -13,11 +13,12 @@ from ..errors import InputError
 from ..running.plan import make_plan
 from ..seeds import generator
 from ..settings.layers import Table, merge, nest
+from ..settings.presets import task_label
 from ..simulation import DEFAULTS
 from ..subject.tuning import Tuning
 from .comparison import Comparison
 from .measures import SIMULATION_CAVEAT, at_least, check_score
-from .runs import Day, Recipe, Scores, fitted_decoders, for_hand, layered, run_day, task_label
+from .runs import Day, Recipe, Scores, fitted_decoders, for_hand, layered, run_day
 from .workers import run_jobs
 
 SESSIONS = 8

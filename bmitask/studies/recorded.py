@@ -10,6 +10,7 @@ import pandas as pd
 from ..analysis.labels import SCORE_LABELS
 from ..decoding.create import HAND
 from ..errors import InputError, unknown
+from ..files import user_path
 from ..settings.layers import flatten
 from ..storage.schema import DATABASE
 from ..storage.session import Session, load_session
@@ -74,6 +75,7 @@ def holds_sessions(path: Path) -> bool:
 
 
 def _folders(path: Path) -> list[Path]:
+    path = user_path(path)
     if path.name == DATABASE:
         return [path.parent]
     inside = [] if (path / DATABASE).exists() else sorted(path.glob(f"*/{DATABASE}"))

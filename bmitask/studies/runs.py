@@ -96,10 +96,6 @@ def layered(task: str | Path, settings: Mapping[str, Any]) -> tuple[str, Table]:
     return table["task"]["name"], merge(table, resolved(nest(settings)))
 
 
-def task_label(task: str | Path) -> str:
-    return Path(task).stem if Path(task).is_file() else str(task)
-
-
 def for_hand(table: Mapping[str, Any]) -> Table:
     """The settings without those that only a decoder can take."""
     return {k: v for k, v in table.items() if k not in ("decoder", "adaptation", "assist")}

@@ -17,13 +17,15 @@ import pandas as pd
 from ..analysis.labels import SCORE_LABELS
 from ..decoding.create import HAND, share_settings
 from ..errors import InputError
+from ..files import user_path
 from ..running.plan import Plan, make_plan
 from ..settings.layers import Table, flatten, merge, nest, parse_value
+from ..settings.presets import task_label
 from ..simulation import DEFAULTS
 from ..subject.tuning import Tuning
 from .journal import Journal, digest
 from .measures import SIMULATION_CAVEAT, at_least, check_score
-from .runs import Recipe, for_hand, layered, run_alone, task_label
+from .runs import Recipe, for_hand, layered, run_alone
 from .sweep_result import SweepResult
 from .workers import run_jobs
 
@@ -110,7 +112,7 @@ class Sweep:
     ) -> SweepResult:
         """Do the runs that ``folder`` doesn't hold yet, and save each there as it finishes."""
         check_score(score)
-        journal = Journal(None if folder is None else Path(folder), self.identity)
+        journal = Journal(None if folder is None else user_path(folder), self.identity)
         rows, recipes = [], {}
         for index, number in product(range(len(self.points)), range(self.seeds)):
             recipe = self._seeded(self._recipes[index], number)

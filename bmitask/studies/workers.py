@@ -14,9 +14,11 @@ from queue import Empty, SimpleQueue
 from traceback import format_exception
 from typing import Any, NamedTuple, TypeVar
 
+import psutil
 from joblib import Parallel, cpu_count, delayed
 
 from ..errors import InputError
+from ..progress import shown_if_slow
 
 Job = TypeVar("Job")
 
@@ -57,7 +59,8 @@ def run_jobs(
 
 def _attempt(work: Callable[[Job], Any], index: int, job: Job) -> Outcome:
     try:
-        return Outcome(index, work(job))
+        with shown_if_slow(None):
+            return Outcome(index, work(job))
     except InputError as error:
         return Outcome(index, error=str(error), is_mistake=True)
     except Exception as error:
@@ -111,8 +114,11 @@ def _follow(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
-        while os.name != "posix" or os.getppid() == parent:
-            time.sleep(0.5)
+        # On Windows, a process keeps its parent's number after the parent has gone.
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         os._exit(1)
 
     threading.Thread(target=watch, name="parent", daemon=True).start()

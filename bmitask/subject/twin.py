@@ -15,6 +15,7 @@ from ..decoding.create import create_decoder
 from ..errors import InputError
 from ..recording import Recording
 from ..seeds import generator
+from ..threads import one_thread
 from .population import Population
 from .tuning import FEATURES, Tuning, features
 
@@ -27,6 +28,7 @@ NOISE_SPAN = 1.0
 """Noise is measured over lags up to this, in seconds: the slow part is what misleads a decoder."""
 
 
+@one_thread
 def fit_twin(recording: Recording) -> Tuning:
     width = recording.bin_width
     design = _design(recording)
@@ -72,6 +74,7 @@ def twin_recording(tuning: Tuning, recording: Recording, seed: int = 0) -> Recor
     )
 
 
+@one_thread
 def twin_fit(tuning: Tuning, recording: Recording) -> dict[str, Any]:
     """How alike the twin and the recording are, when both make the recording's movements."""
     twin = twin_recording(tuning, recording)

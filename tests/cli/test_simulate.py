@@ -84,7 +84,8 @@ def test_an_interrupt_leaves_a_complete_scored_session(how):
 
 
 def test_help_imports_no_numerical_library():
-    imported = run("--help", env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    command = [sys.executable, "-X", "importtime", "-m", "bmitask", "--help"]
+    imported = subprocess.run(command, capture_output=True, text=True).stderr
     names = {line.rpartition("|")[2].strip() for line in imported.splitlines()}
     assert "typer" in names
     assert not names & {"numpy", "scipy", "pandas", "sklearn", "matplotlib", "pygame", "pylsl"}

@@ -1,6 +1,7 @@
 import contextlib
 import os
 import random
+import shutil
 import signal
 import subprocess
 import sys
@@ -12,7 +13,7 @@ import pytest
 
 import bmitask
 from bmitask.running.verify import verify
-from support.command import run_json
+from support.command import run, run_json
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs POSIX processes")
 
@@ -96,3 +97,15 @@ def test_stopping_on_a_full_disk_leaves_what_was_written(start):
     until(lambda: reached("s")[1] == "disk-full")
     end(child, signal.SIGINT)
     assert run_json("score", "s")["duration_s"] > 0.2
+
+
+def test_a_copy_without_its_journal_names_that_file(start):
+    child = start("s")
+    until(lambda: len(bmitask.load_session("s").rows) > 0)
+    end(child, signal.SIGKILL)
+    assert "-wal" not in run("score", "s").stderr
+    shutil.copytree("s", "copy", ignore=shutil.ignore_patterns("*-wal", "*-shm"))
+    for command in (["score"], ["replay", "--verify"], ["export", "--out", "a.csv"]):
+        assert run(*command, "copy").stderr.count("session.db-wal") == 1
+    assert bmitask.load_session("copy").scores()["missing_file"] == "session.db-wal"
+    assert Path("copy/trials.csv").read_bytes() == Path("s/trials.csv").read_bytes()

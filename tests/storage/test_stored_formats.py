@@ -10,6 +10,7 @@ import pytest
 
 import bmitask
 from bmitask.running.plan import make_plan
+from bmitask.running.verify import verify
 from bmitask.settings.layers import flatten
 from bmitask.settings.session import Settings
 
@@ -68,3 +69,9 @@ def test_each_session_of_that_release_gives_the_same_scores_and_rows(stored, nam
     written = pd.read_csv(folder / "trials.csv")
     pd.testing.assert_frame_equal(session.trials[written.columns], written, check_dtype=False)
     assert (session.decoder is None) == (expected["decoder"] == "hand")
+
+
+@pytest.mark.parametrize("name", ["../session", *RESULTS["sessions"]])
+def test_each_session_of_that_release_verifies(stored, name):
+    verdict = verify(bmitask.load_session(stored / "sessions" / name))
+    assert (verdict.verified, verdict.difference) == (True, None)
