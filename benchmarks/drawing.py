@@ -14,12 +14,12 @@ from bmitask.analysis.scores import Tally
 from bmitask.display.canvas import Canvas
 from bmitask.display.hud import Figure, Hud, clock, draw_screen, running_figures
 from bmitask.display.sdl import pygame
-from bmitask.display.stage import KEYS
 from bmitask.display.story import Story
 from bmitask.display.theme import load_theme
 from bmitask.display.view import View
 from bmitask.game.neurons import NeuronPanel
 from bmitask.game.switching import Switch
+from bmitask.running.stage import KEYS
 from bmitask.simulation import prepare, run_unlogged
 
 SIZE = (1920, 1080)

@@ -5,20 +5,24 @@ import weakref
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from shutil import rmtree
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .decoding.base import Decoder
 from .decoding.create import HAND
 from .files import user_path
-from .loop.frame import Sink
+from .loop.frame import Sink, Source
 from .recording import Recording
+from .running.conduct import conduct
+from .running.pacer import Paced
 from .running.plan import Plan, make_plan
 from .running.run import Run
-from .storage.log import SessionLog
 from .storage.session import Session, load_session
 from .subject.brain import Brain
 from .subject.simulated import SimulatedSubject
 from .subject.tuning import Tuning
+
+if TYPE_CHECKING:
+    from .running.stage import Stage
 
 DEFAULTS = {"duration": 300.0}
 
@@ -31,15 +35,21 @@ class Simulation(NamedTuple):
     twin: dict[str, Any] | None
     """How well the neurons fit the recording that they are a twin of."""
 
-    def open_log(self, out: Path | None, *, real_time: bool = False) -> SessionLog:
-        log = SessionLog(self.plan, out, mode="simulate", real_time=real_time)
-        if self.twin is not None:
-            log.add_info("twin", self.twin)
-        return log
-
-    def logged_run(self, out: Path | None) -> Run:
-        subject = SimulatedSubject(self.plan.settings, self.brain)
-        return Run(self.plan, subject, log=self.open_log(out))
+    def run(self, out: Path | None, stage: "Stage | None" = None, *, signals: bool = True) -> Run:
+        """On a ``stage``, every block but those for fitting runs in real time."""
+        source: Source = SimulatedSubject(self.plan.settings, self.brain)
+        if stage is not None:
+            source = Paced(source, self.plan.settings.loop.tick, hurried=True)
+        return conduct(
+            self.plan,
+            source,
+            out,
+            mode="simulate",
+            real_time=stage is not None,
+            info={"twin": self.twin},
+            stage=stage,
+            signals=signals,
+        )
 
 
 def prepare(
@@ -82,7 +92,7 @@ def simulate(
     setup = prepare(task, decoder, settings, duration=duration, seed=seed, twin_of=neurons_from)
     folder = user_path(tempfile.mkdtemp(prefix="bmitask-") if out is None else out)
     try:
-        setup.logged_run(folder).run()
+        setup.run(folder, signals=False)
         session = load_session(folder)
     except BaseException:
         if out is None:

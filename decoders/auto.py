@@ -14,8 +14,8 @@ from pydantic import Field
 from bmitask import Cue, Decoder, DecoderSettings, Estimate, InputError, Parameters, Recording
 from bmitask.analysis.offline import folds
 from bmitask.arrays import Array, Mask
+from bmitask.merging import merge_bins
 from bmitask.progress import part, steps
-from bmitask.readers.binning import merge_bins
 
 from .gru import Gru
 from .maths.blending import RunningMean, blend_weights, fit_trend_gain

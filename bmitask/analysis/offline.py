@@ -10,7 +10,7 @@ import numpy as np
 
 from ..decoding.base import Decoder, Estimate
 from ..errors import InputError
-from ..readers.binning import WIDTH_TOLERANCE
+from ..merging import WIDTH_TOLERANCE
 from ..recording import Recording
 from ..threads import one_thread
 from .accuracy import Accuracy, accuracy

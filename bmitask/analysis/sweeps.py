@@ -7,7 +7,7 @@ import numpy as np
 
 from ..decoding.base import Decoder
 from ..errors import InputError, unknown
-from ..readers.binning import merge_bins, merge_factor
+from ..merging import merge_bins, merge_factor
 from ..recording import Recording
 from ..settings.layers import parse_value
 from ..threads import one_thread

@@ -48,9 +48,7 @@ def command(
                 note(line)
             run = show(window, setup, out).run
     else:
-        run = setup.logged_run(out)
-        with run.stopped_by_signals():
-            run.run()
+        run = setup.run(out)
     print_run(run, as_json)
     if recording is None:
         note_strange_neurons(run)

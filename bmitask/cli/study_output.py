@@ -104,7 +104,7 @@ def deliver(
 
 def print_frame(title: str, table: "pd.DataFrame", *, spare: Sequence[str] = ()) -> None:
     """The ``spare`` columns are left to the page, if the terminal is narrow."""
-    from ..report.cells import cells
+    from ..analysis.cells import cells
 
     if sys.stdout.isatty() and shutil.get_terminal_size().columns < WIDE_TERMINAL:
         table = table.drop(columns=list(spare), errors="ignore")

@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, Mask
 from ..errors import InputError
+from ..files import whole_file
 from ..progress import shown_if_slow
 from ..recording import Recording, checked_counts, checked_points, one_per_bin, segments_of
 from ..registry import name_of
 from ..settings.section import Section
 from ..threads import one_thread
+from .packing import pack
 
 Parameters = dict[str, Array]
 """Everything that a decoder learned, as named numeric arrays. This is what gets saved."""
@@ -196,10 +198,22 @@ class Decoder(ABC):
 
     def save(self, path: str | Path) -> None:
         """Write a new file that `bmitask.load_decoder` and ``--decoder FILE`` read."""
-        from .stored import save_decoder  # That module builds on this one.
-
         self._require_fitted(self.units)
-        save_decoder(self, Path(path))
+        with whole_file(Path(path)) as scratch:
+            scratch.write_bytes(self.to_bytes())
+
+    def to_bytes(self) -> bytes:
+        """What `save` writes."""
+        facts = {
+            "name": self.name,
+            "settings": self.settings.model_dump(mode="json"),
+            "units": self.units,
+            "bin_width": self.bin_width,
+            "centre": self.centre.tolist(),
+            "channels": self.channels,
+            "notes": self.notes,
+        }
+        return pack(facts, self.parameters)
 
     def _told(self, target: ArrayLike | None) -> Array | None:
         if not self.uses_target:

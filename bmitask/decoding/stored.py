@@ -1,51 +1,24 @@
-"""Fitted decoders as files: a NumPy archive of numeric arrays with a JSON header. No pickles."""
+"""Loading a fitted decoder, and checking that it is sound."""
 
 import io
-import json
 import math
-import zipfile
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import InputError
-from ..files import user_path, whole_file
-from ..readers.limits import MOST_UNITS, Budget
-from ..readers.npz import read_member
+from ..files import user_path
+from ..limits import MOST_UNITS
 from ..registry import load_class
 from ..threads import one_thread
 from .base import Decoder
-
-FORMAT_VERSION = 1
-LARGEST_DECODER = 4 << 30
-"""In bytes, unpacked."""
-
-_HEADER = "header.json"
-_LARGEST_HEADER = 16 << 20
+from .packing import unpack
 
 
 def decoder_to_bytes(decoder: Decoder) -> bytes:
-    header = {
-        "format": "bmitask-decoder",
-        "version": FORMAT_VERSION,
-        "name": decoder.name,
-        "settings": decoder.settings.model_dump(mode="json"),
-        "units": decoder.units,
-        "bin_width": decoder.bin_width,
-        "centre": decoder.centre.tolist(),
-        "channels": decoder.channels,
-        "notes": decoder.notes,
-    }
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1))
-        for name, array in decoder.parameters.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.save(member, array, allow_pickle=False)
-    return buffer.getvalue()
+    return decoder.to_bytes()
 
 
 def decoder_from_bytes(data: bytes, **settings: Any) -> Decoder:
@@ -55,11 +28,6 @@ def decoder_from_bytes(data: bytes, **settings: Any) -> Decoder:
 def copy_decoder(decoder: Decoder, **settings: Any) -> Decoder:
     """A decoder with the same fit and a fresh state, exactly as saving and loading would give."""
     return decoder_from_bytes(decoder_to_bytes(decoder), **settings)
-
-
-def save_decoder(decoder: Decoder, path: Path) -> None:
-    with whole_file(path) as scratch:
-        scratch.write_bytes(decoder_to_bytes(decoder))
 
 
 def load_decoder(path: str | Path, **settings: Any) -> Decoder:
@@ -75,17 +43,9 @@ def _read(
     file: IO[bytes], source: str, changes: dict[str, Any], *, try_out: bool = False
 ) -> Decoder:
     try:
-        with zipfile.ZipFile(file) as archive:
-            if sum(member.file_size for member in archive.infolist()) > LARGEST_DECODER:
-                raise ValueError(f"it claims to hold more than {LARGEST_DECODER >> 30} GiB")
-            if archive.getinfo(_HEADER).file_size > _LARGEST_HEADER:
-                raise ValueError("its header is far too long")
-            decoder = _from_header(json.loads(archive.read(_HEADER)), source, changes)
-            decoder.parameters = {
-                member.filename.removesuffix(".npy"): _read_array(archive, member)
-                for member in archive.infolist()
-                if member.filename != _HEADER
-            }
+        header, arrays = unpack(file, source)
+        decoder = _from_header(header, source, changes)
+        decoder.parameters = arrays
         with one_thread:
             decoder.prepare()
             decoder.start()
@@ -102,8 +62,6 @@ def _read(
 
 
 def _from_header(header: dict[str, Any], source: str, changes: dict[str, Any]) -> Decoder:
-    if header["version"] > FORMAT_VERSION:
-        raise InputError(f"{source} was written by a newer bmitask. Upgrade bmitask to open it.")
     try:
         kind = load_class("decoder", header["name"], Decoder, from_file=True)
         fitted = kind.Settings.parse(header["settings"], "decoder")
@@ -128,16 +86,6 @@ def _from_header(header: dict[str, Any], source: str, changes: dict[str, Any]) -
     if labels and (len(labels) != decoder.units or not all(isinstance(x, str) for x in labels)):
         raise ValueError("its channel labels don't match its units")
     return decoder
-
-
-def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Array:
-    try:
-        array = read_member(archive, member, Budget())
-    except InputError:
-        raise ValueError(f"{member.filename} claims an absurd size") from None
-    if array is None or array.dtype.kind == "V":
-        raise ValueError(f"{member.filename} isn't a plain array, and pickles are never opened")
-    return array
 
 
 def _try_out(decoder: Decoder) -> None:

@@ -8,7 +8,6 @@ from ..running.run import Run
 
 class Outcome(NamedTuple):
     run: Run
-    folder: Path
     player: str
     """What the results call whoever played."""
     interrupted: bool
@@ -17,3 +16,8 @@ class Outcome(NamedTuple):
     """The player's best main score at these settings, before this game."""
     record: bool = False
     remark: str = ""
+
+    @property
+    def folder(self) -> Path:
+        assert self.run.log is not None
+        return self.run.log.folder

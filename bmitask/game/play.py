@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from ..decoding.create import HAND, create_decoder
-from ..display.stage import Stage
 from ..display.window import Window
 from ..inputs.devices import hand_law
 from ..inputs.hand import Hand
 from ..loop.frame import Frame, Input
 from ..rig.outputs import Outputs
-from ..running.pacer import Pacer
+from ..running.conduct import conduct
+from ..running.pacer import Paced
 from ..running.plan import Plan, make_plan
 from ..running.run import Run
-from ..storage.log import SessionLog
+from ..running.stage import Stage
 from ..subject.brain import Brain, is_calibrated
 from .bests import Best
 from .neurons import NeuronPanel
@@ -59,13 +59,12 @@ def plan_game(
 
 
 class Player:
-    """A hand in real time. With a ``brain``, the hand's velocity is what the neurons intend."""
+    """A hand as a source. With a ``brain``, the hand's velocity is what the neurons intend."""
 
-    def __init__(self, hand: Hand, tick: float, brain: Brain | None) -> None:
-        self._hand, self._brain, self._pacer = hand, brain, Pacer(tick)
+    def __init__(self, hand: Hand, brain: Brain | None) -> None:
+        self._hand, self._brain = hand, brain
 
     def read(self, frame: Frame) -> Input:
-        self._pacer.wait()
         given = self._hand.read(frame)
         if self._brain is None:
             return given
@@ -84,15 +83,17 @@ def play(
     panel = NeuronPanel(brain.tuning, loop.bin_width, switch) if brain else RivalPanel(plan, best)
     window.retitle(plan.task_name)
     stage = Stage(window, plan, hand=hand, countdown=True, panel=panel)
-    source = stage.gated(Player(hand, loop.tick, brain))
-    run = Run(plan, source, [*(outputs.sinks if outputs else ()), stage], real_time=True)
-    with run.stopped_by_signals():  # From the moment that there is a log to complete.
-        log = run.log = SessionLog(plan, out, mode="play", real_time=True)
-        log.add_info("hand", hand.description())
-        if outputs is not None:
-            outputs.attach(run)
-        stage.show(run)
-    outcome = Outcome(run, log.folder, "You", stage.interrupted, best.value)
+    run = conduct(
+        plan,
+        Paced(Player(hand, brain), loop.tick),
+        out,
+        mode="play",
+        real_time=True,
+        info={"hand": hand.description()},
+        attachments=[outputs.attach] if outputs else [],
+        stage=stage,
+    )
+    outcome = Outcome(run, "You", stage.interrupted, best.value)
     scores = run.tally.scores()
     if switch.used:
         return outcome._replace(

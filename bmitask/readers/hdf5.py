@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from ..arrays import Array
-from .limits import Budget
+from ..limits import Budget
 
 BEST_COMPRESSION = 2000
 """Twice what deflate can reach. A larger dataset was never written, only declared."""

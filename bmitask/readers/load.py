@@ -11,10 +11,10 @@ import numpy as np
 from ..arrays import Array, Mask
 from ..errors import InputError, unknown
 from ..files import user_path
+from ..merging import merge_bins, merge_factor, merged_bins, sum_groups
 from ..recording import Recording
 from ..storage.schema import DATABASE
 from ..threads import one_thread
-from .binning import merge_bins, merge_factor, merged_bins, sum_groups
 from .catalogue import Catalogue
 from .cleaning import Cleaner
 from .clocks import Track, breaks

@@ -12,8 +12,8 @@ from scipy.io import loadmat
 from scipy.io.matlab import MatlabFunction, MatlabObject, MatlabOpaque
 
 from ..arrays import Array
+from ..limits import Budget
 from .hdf5 import ELSEWHERE, Hdf5, attribute, inside
-from .limits import Budget
 from .mat_check import check_mat5
 from .variables import EMPTY, Contents, Tree, variables_in
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from .binning import count_spikes, merge_factor
+from ..limits import MOST_UNITS
+from ..merging import merge_factor
+from .binning import count_spikes
 from .catalogue import Catalogue
 from .clocks import LONGEST_STEP, Track, step_of, with_clock
-from .limits import MOST_UNITS
 from .names import is_rate, suggests, time_in_seconds
 from .options import ReadOptions
 from .roles import is_whole, sample

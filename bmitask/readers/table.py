@@ -12,8 +12,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..limits import LARGEST_CSV
 from ..text import read_text
-from .limits import LARGEST_CSV
 from .names import is_unit
 from .numbers import decimal_mark, is_missing, is_number, parse_number, without_unit
 from .variables import Contents, Variable

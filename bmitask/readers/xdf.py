@@ -12,7 +12,7 @@ import numpy as np
 import pyxdf
 
 from ..arrays import Array
-from .limits import MOST_UNITS, Budget
+from ..limits import MOST_UNITS, Budget
 from .variables import Contents, Variable
 
 FILE_HEADER, STREAM_HEADER, SAMPLES, STREAM_FOOTER = 1, 2, 3, 6

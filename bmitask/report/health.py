@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..analysis.cells import cell
 from ..arrays import Array
 from ..settings.layers import flatten
 from ..storage.session import Session
-from .cells import cell
 from .look import FAINT, new_figure
 from .page import Page
 

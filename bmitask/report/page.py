@@ -15,9 +15,9 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..analysis.cells import cells
 from ..files import whole_file
 from ..storage.spreadsheet import write_csv
-from .cells import cells
 from .look import plain_log_labels
 
 PIXELS_PER_INCH = 108

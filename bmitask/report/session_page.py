@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
+from ..analysis.cells import between, interval_of, settings_table, with_unit
 from ..analysis.intervals import score_intervals
 from ..analysis.labels import RATES, SCORE_LABELS, score_title, worth_showing
 from ..analysis.scores import score
 from ..loop.trial import CUT_OFF, VOIDED, Trial
 from ..storage.session import Session
 from . import movement_plots, trial_plots, tuning_plots
-from .cells import between, interval_of, settings_table, with_unit
 from .health import add_health, facts_table
 from .page import Page
 

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from ..analysis.cells import interval_of, settings_table, typed, with_unit
 from ..analysis.labels import SCORE_LABELS, score_title
 from ..studies.comparison import Comparison
 from ..studies.sweep_result import SweepResult
-from .cells import interval_of, settings_table, typed, with_unit
 from .page import Page
 from .study_plots import comparison_figure, sweep_figure
 

@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from ..analysis.cells import cell, typed
 from ..analysis.intervals import score_mean
 from ..analysis.labels import score_title
 from ..arrays import Array
 from ..studies.comparison import Comparison
 from ..studies.measures import LOWER_IS_BETTER
 from ..studies.sweep_result import SweepResult
-from .cells import cell, typed
 from .look import COLOURS, FAINT, INK, limit_to_range, new_figure
 
 MOST_CURVES = 6

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import stats
 
+from ..analysis.cells import between, cell
 from ..analysis.statistics import ALPHA
 from ..loop.judges import SUCCESS
 from ..loop.trial import CUT_OFF, VOIDED, Trial
-from .cells import between, cell
 from .look import COLOURS, FAINT, INK, limit_to_range, new_figure
 
 LEAST_SPREAD = 0.25

@@ -1,33 +1,27 @@
 """A live session: a spike stream, the loop, and the rig around them."""
 
-import gc
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from ..decoding.base import LawName
 from ..errors import InputError
-from ..loop.frame import Frame, Input, Sink, Source
+from ..loop.frame import Frame, Input, Source
+from ..running.conduct import conduct
 from ..running.plan import Plan
 from ..running.run import Run
 from ..storage.folder import refuse_taken
-from ..storage.log import SessionLog
 from ..streams.forms import check_bin
-from ..streams.inlet import clock
-from ..streams.published import TaskOutlets
 from ..streams.source import StreamSource
 from .connecting import connect
-from .feed import MonitorFeed
-from .outputs import Outputs
-from .reporter import Reporter
-from .reward import RewardLine
+from .outputs import note_lsl_clock, rig_outputs
 
 if TYPE_CHECKING:
     from ..display.window import Window
     from ..inputs.hand import Hand
-    from ..loop.trial import Trial
 
 HEALTH_PERIOD = 0.25
 """How often the log gets the stream's health, in seconds."""
@@ -60,78 +54,56 @@ def run_live(
         raise InputError("live needs a decoder. Pass --decoder NAME, or use play for hand control.")
     refuse_taken(out)
     with ExitStack() as stack:
-        reporter = stack.enter_context(Reporter(say))
         window = None if headless else stack.enter_context(_open_window(plan, say))
         hand, law = _open_hand(device, plan, window, say)
-        sinks: list[Sink] = []
-        if settings.stream.publish:
-            # Before the wait, so that a recorder or a simulated subject can connect meanwhile.
-            sinks.append(stack.enter_context(TaskOutlets(settings.stream.publish, name)))
-        valve = stack.enter_context(ExitStack())
-        if settings.reward.port:
-            sinks.append(valve.enter_context(RewardLine(settings.reward, reporter.report)))
+        # Before the wait, so that a recorder or a simulated subject can connect meanwhile.
+        outputs = stack.enter_context(rig_outputs(plan, say, publish=True, spike_stream=name))
 
         inlet, layout = connect(name, plan, say, lambda: _show_wait(window, name))
         natural = {"loop.bin_width": layout.natural_bin(settings.loop.bin_width)}
         plan = planner(hand_law=law, defaults=None if plan.decoder.units else natural)
         check_bin(layout, plan.settings.loop.bin_width)
-        source = stack.enter_context(StreamSource(inlet, layout, plan.settings, reporter.report))
-        if settings.stream.publish:
-            sinks.append(stack.enter_context(MonitorFeed(plan, name, source.summary)))
-        stack.callback(valve.close)  # The line goes low before anything slow is closed.
+        report = outputs.reporter.report
+        source = stack.enter_context(StreamSource(inlet, layout, plan.settings, report))
+        outputs.health = source.summary
+        stage = None
+        if window is not None:
+            from ..running.stage import Stage
 
-        log = reporter.log = LiveLog(plan, out, source)
-        stack.callback(log.close)
-        log.add_info("stream_source", inlet.description._asdict() | {"labels": None})
-        if hand is not None:
-            log.add_info("hand", hand.description())
-        given = source if hand is None else WithHand(source, hand)
-        sinks = [source, *sinks, reporter]
-
-        def new_run(source: Source, sinks: list[Sink]) -> Run:
-            run = Run(plan, source, sinks, log, real_time=True, channels=lambda: layout.labels)
-            Outputs(sinks, reporter).attach(run)
-            return run
-
-        with _no_long_collections():
-            if window is None:
-                run = new_run(given, sinks)
-                with run.stopped_by_signals():
-                    run.run()
-            else:
-                from ..display.stage import Stage
-
-                stage = Stage(
-                    window,
-                    plan,
-                    hand=hand,
-                    status=lambda: _faults(source),
-                    gives_way=not settings.display.vsync,
-                )
-                run = new_run(stage.gated(given), [*sinks, stage])
-                stage.show(run)
-    return run
+            status, gives_way = partial(_faults, source), not settings.display.vsync
+            stage = Stage(window, plan, hand=hand, status=status, gives_way=gives_way)
+        return conduct(
+            plan,
+            source if hand is None else WithHand(source, hand),
+            out,
+            mode="live",
+            real_time=True,
+            info={
+                "stream_source": inlet.description._asdict() | {"labels": None},
+                "hand": hand and hand.description(),
+            },
+            sinks=[source, outputs.reporter],
+            attachments=[outputs.attach, partial(HealthRecord, source)],
+            stage=stage,
+            labels=layout.labels,
+        )
 
 
-class LiveLog(SessionLog):
-    """A log that also keeps the stream's health up to date."""
+class HealthRecord:
+    """Keeps the stream's health in a run's log up to date."""
 
-    def __init__(self, plan: Plan, out: Path | None, source: StreamSource) -> None:
-        super().__init__(plan, out, mode="live", real_time=True)
-        self._source, self._health_due = source, 0.0
-        self.add_info("lsl_clock_s", clock() - (time.perf_counter() - self.started))
-        if source.layout.labels:
-            self.add_info("channels", source.layout.labels)
+    def __init__(self, source: StreamSource, run: Run) -> None:
+        log = run.log
+        assert log is not None
+        self._source, self._log, self._due = source, log, 0.0
+        note_lsl_clock(log)
+        run.sinks.append(self)
+        run.at_end.append(lambda: log.add_info("stream", source.summary(final=True)))
 
-    def write(self, frame: Frame, open_trial: "Trial | None") -> None:
-        super().write(frame, open_trial)
-        if (now := time.perf_counter()) > self._health_due and not self.trouble:
-            self._health_due = now + HEALTH_PERIOD
-            self.add_info("stream", self._source.summary())
-
-    def close(self, last: "Trial | None" = None) -> None:
-        self.add_info("stream", self._source.summary(final=True))
-        super().close(last)
+    def write(self, frame: Frame) -> None:
+        if (now := time.perf_counter()) > self._due and not self._log.trouble:
+            self._due = now + HEALTH_PERIOD
+            self._log.add_info("stream", self._source.summary())
 
 
 class WithHand:
@@ -198,16 +170,6 @@ def _open_hand(
     for line in hand.notes:
         say(line)
     return hand, hand_law(hand.name)
-
-
-@contextmanager
-def _no_long_collections() -> Iterator[None]:
-    """A full collection would go through every imported library, and stop the loop for as long."""
-    gc.freeze()
-    try:
-        yield
-    finally:
-        gc.unfreeze()
 
 
 def _faults(source: StreamSource) -> str:

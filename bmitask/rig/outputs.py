@@ -1,47 +1,75 @@
-"""A session's outputs to the rig: the reward line and the published streams."""
+"""A session's outputs to the rig: the reward line, the published streams and the terminal."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from ..loop.frame import Sink
 from ..running.plan import Plan
 from ..running.run import Run
+from ..storage.log import SessionLog
 from .reporter import Reporter
 from .reward import RewardLine
 
+if TYPE_CHECKING:
+    from ..streams.published import TaskOutlets
+
 
 class Outputs:
-    def __init__(self, sinks: list[Sink], reporter: Reporter) -> None:
-        self.sinks, self._reporter = sinks, reporter
+    """Open them before the session's folder is made, since they may refuse."""
+
+    def __init__(
+        self, plan: Plan, say: Callable[[str], None], stack: ExitStack, spike_stream: str | None
+    ) -> None:
+        self.reporter = stack.enter_context(Reporter(say))
+        self.outlets: TaskOutlets | None = None
+        self.health: Callable[[], dict[str, Any]] = dict
+        """Gives the spike stream's, for the monitor."""
+        self._stack, self._spike_stream = stack, spike_stream
+        settings = plan.settings
+        if spike_stream is not None and settings.stream.publish:
+            from ..streams import published  # Only now is liblsl needed.
+
+            outlets = published.TaskOutlets(settings.stream.publish, spike_stream)
+            self.outlets = stack.enter_context(outlets)
+        self._valve = None
+        if settings.reward.port:
+            self._valve = stack.enter_context(RewardLine(settings.reward, self.reporter.report))
 
     def attach(self, run: Run) -> None:
-        """Record their faults in its log, and account for its rewards before that closes."""
-        self._reporter.log = run.log
-        for sink in self.sinks:
-            if isinstance(sink, RewardLine):
-                run.at_end.append(partial(_settle, sink, run))
+        self.reporter.log = run.log
+        sinks: list[Sink | None] = [self.outlets, self._valve]
+        if self.outlets is not None:
+            from .feed import MonitorFeed
 
-
-def _settle(line: RewardLine, run: Run) -> None:
-    line.close(finish=run.engine.done)
-    if run.log is not None:
-        run.log.add_info("rewards", line.summary())
+            if run.log is not None:
+                note_lsl_clock(run.log)
+            feed = MonitorFeed(run.plan, self._spike_stream or "", self.health)
+            sinks.append(self._stack.enter_context(feed))
+        run.sinks += [sink for sink in sinks if sink is not None]
+        if self._valve is not None:
+            run.at_end.append(partial(_settle, self._valve, run))
 
 
 @contextmanager
-def rig_outputs(plan: Plan, say: Callable[[str], None], *, publish: bool) -> Iterator[Outputs]:
-    """For a session without a spike stream. Enter it before making the log: it may refuse."""
-    settings = plan.settings
+def rig_outputs(
+    plan: Plan, say: Callable[[str], None], *, publish: bool, spike_stream: str = ""
+) -> Iterator[Outputs]:
     with ExitStack() as stack:
-        reporter = stack.enter_context(Reporter(say))
-        sinks: list[Sink] = []
-        if publish and settings.stream.publish:
-            from ..streams.published import TaskOutlets  # Only now is liblsl needed.
-            from .feed import MonitorFeed
+        yield Outputs(plan, say, stack, spike_stream if publish else None)
 
-            sinks.append(stack.enter_context(TaskOutlets(settings.stream.publish)))
-            sinks.append(stack.enter_context(MonitorFeed(plan, "")))
-        if settings.reward.port:
-            sinks.append(stack.enter_context(RewardLine(settings.reward, reporter.report)))
-        yield Outputs(sinks, reporter)
+
+def note_lsl_clock(log: SessionLog) -> None:
+    """What turns the log's ``clock_s`` into LSL's clock."""
+    from ..streams.inlet import clock
+
+    log.add_info("lsl_clock_s", clock() - (time.perf_counter() - log.started))
+
+
+def _settle(line: RewardLine, run: Run) -> None:
+    """Account for every reward while the log is still open."""
+    line.close(finish=run.engine.done)
+    if run.log is not None:
+        run.log.add_info("rewards", line.summary())

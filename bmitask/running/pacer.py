@@ -2,6 +2,8 @@
 
 import time
 
+from ..loop.frame import Frame, Input, Source
+
 SPIN = 0.0003
 """Sleep is this inexact, in seconds, so the end of each wait is spent watching the clock."""
 LONGEST_CATCH_UP = 0.25
@@ -24,3 +26,15 @@ class Pacer:
             time.sleep(spare)
         while time.perf_counter() < self._deadline:
             time.sleep(0)  # Lets other threads run.
+
+
+class Paced:
+    """A source in real time. With ``hurried``, the blocks for fitting run as fast as they can."""
+
+    def __init__(self, source: Source, tick: float, *, hurried: bool = False) -> None:
+        self._source, self._pacer, self._hurried = source, Pacer(tick), hurried
+
+    def read(self, frame: Frame) -> Input | None:
+        if not (self._hurried and frame.block.fits):
+            self._pacer.wait()
+        return self._source.read(frame)

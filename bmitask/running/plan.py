@@ -37,6 +37,17 @@ class Plan:
     def decoder_name(self) -> str:
         return HAND if self.decoder is None else self.decoder.name
 
+    def describe(self) -> dict[str, Any]:
+        return {
+            "task": self.task_name,
+            "decoder": self.decoder_name,
+            "uses_target": self.decoder is not None and self.decoder.uses_target,
+            "seed": self.settings.seed,
+            "settings": self.settings.model_dump(mode="json"),
+            "blocks": [block.to_json() for block in self.blocks],
+            "hand_law": self.hand_law,
+        }
+
 
 def make_plan(
     task: str | Path,

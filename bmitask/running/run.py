@@ -58,7 +58,8 @@ class Run:
         self.stopping = False
         self.at_end: list[Callable[[], None]] = []
         """Called after the last tick, however it ends, while the log is still open."""
-        self._source, self._sinks = source, sinks
+        self.sinks = list(sinks)
+        self._source, self._finished = source, False
         self._real_time, self._channels = real_time, channels
         self._collector = Collector(plan.settings.loop.bin_width)
         self._fit: Future[Fitted] | None = None
@@ -89,14 +90,19 @@ class Run:
                 with suppress(_Abandoned):
                     self._loop()
             finally:
-                with ExitStack() as ending:
-                    for callback in (self._finish, *reversed(self.at_end)):
-                        ending.callback(callback)
+                self.finish()
+
+    def finish(self) -> None:
+        """Call each of ``at_end``, and complete the log. A second call does nothing."""
+        finished, self._finished = self._finished, True
+        with ExitStack() as ending:
+            for callback in () if finished else (self._close_log, *reversed(self.at_end)):
+                ending.callback(callback)
 
     @contextmanager
-    def stopped_by_signals(self) -> Iterator[None]:
+    def stopped_by_signals(self, wanted: bool = True) -> Iterator[None]:
         """Make Ctrl-C, or a request to terminate, end the session in good order."""
-        if threading.current_thread() is not threading.main_thread():
+        if not wanted or threading.current_thread() is not threading.main_thread():
             yield
             return
         names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
@@ -120,7 +126,7 @@ class Run:
 
     def _loop(self) -> None:
         engine, log, read = self.engine, self.log, self._source.read
-        writes = [sink.write for sink in (*self._sinks, self.tally)]
+        writes = [sink.write for sink in (*self.sinks, self.tally)]
         while not (engine.done or self.stopping):
             given = read(self.frame)
             if given is None:
@@ -173,7 +179,7 @@ class Run:
 
         return start(fit, in_background=self._real_time)
 
-    def _finish(self) -> None:
+    def _close_log(self) -> None:
         last = self.engine.open_trial()
         if last is not None:
             self.tally.trials.append(last)

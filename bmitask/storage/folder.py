@@ -1,4 +1,4 @@
-"""A new session's folder, and what is known about the session before it starts."""
+"""A new session's folder, and the software that it is made with."""
 
 import platform
 import re
@@ -7,12 +7,8 @@ from datetime import datetime
 from importlib import metadata
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-
-if TYPE_CHECKING:
-    from ..running.plan import Plan
 
 SESSIONS = Path("sessions")
 _LIBRARIES = ("bmitask", "numpy", "scipy", "scikit-learn", "pygame-ce", "pylsl")
@@ -54,21 +50,6 @@ def _unwritable(folder: Path, error: OSError) -> InputError:
         f"Can't make the folder {folder}: {error.strerror}. "
         "Choose a place that you can write to, with --out."
     )
-
-
-def describe(plan: "Plan", mode: str) -> dict[str, Any]:
-    """The first rows of the ``info`` table."""
-    return {
-        "mode": mode,
-        "task": plan.task_name,
-        "decoder": plan.decoder_name,
-        "uses_target": plan.decoder is not None and plan.decoder.uses_target,
-        "seed": plan.settings.seed,
-        "settings": plan.settings.model_dump(mode="json"),
-        "blocks": [block.to_json() for block in plan.blocks],
-        "hand_law": plan.hand_law,
-        "versions": versions(),
-    }
 
 
 def versions() -> dict[str, str]:

@@ -9,7 +9,7 @@ from collections import deque
 from contextlib import closing
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -18,13 +18,10 @@ from ..files import is_on_network, whole_file
 from ..loop.frame import Frame
 from ..loop.trial import Trial
 from .bins import compact
-from .folder import describe, new_folder
+from .folder import new_folder, versions
 from .schema import COLUMNS, DATABASE, creation_script, insert
 from .session import load_session
 from .spreadsheet import write_trials
-
-if TYPE_CHECKING:
-    from ..running.plan import Plan
 
 COMMIT_PERIOD = 0.1
 """In seconds, in a real-time session."""
@@ -37,6 +34,11 @@ NULL = math.nan
 Row = tuple[Any, ...]
 
 
+class Planned(Protocol):
+    def describe(self) -> dict[str, Any]:
+        """The first rows of the ``info`` table, with ``task`` and ``decoder`` among them."""
+
+
 class SessionLog:
     """A new session on disk. `add_event` and `add_info` suit any thread.
 
@@ -44,8 +46,9 @@ class SessionLog:
     holds whole ticks, so that whatever is on disk is a session that simply ended early.
     """
 
-    def __init__(self, plan: "Plan", out: Path | None, *, mode: str, real_time: bool) -> None:
-        self.folder = new_folder(out, f"{plan.task_name}_{plan.decoder_name}")
+    def __init__(self, plan: Planned, out: Path | None, *, mode: str, real_time: bool) -> None:
+        info = {"mode": mode, **plan.describe(), "versions": versions()}
+        self.folder = new_folder(out, f"{info['task']}_{info['decoder']}")
         self.trouble: str | None = None
         """Why nothing can be written at present. The rows are kept, and tried again."""
         self._frames: deque[tuple[Frame, Trial | None, float]] = deque()
@@ -54,7 +57,6 @@ class SessionLog:
         self._tick = 0
         self._real_time = real_time
         self._closing = threading.Event()
-        info = describe(plan, mode)
         info["started"] = datetime.now().astimezone().isoformat(timespec="milliseconds")
         self.started = time.perf_counter()
         """The same moment on `time.perf_counter`. The ticks' ``clock_s`` counts from it."""

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from ..analysis.cells import between, cell, plus_minus
 from ..analysis.intervals import score_mean
 from ..analysis.labels import score_title
 from ..analysis.statistics import ALPHA, Anova, Mean, anova, paired_tests
-from ..report.cells import between, cell, plus_minus
 from .measures import CHOICES, has_score, main_score, name_in_sentence, with_zeros
 
 

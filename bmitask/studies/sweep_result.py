@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from ..analysis.cells import between, interval_of, plus_minus, typed, with_unit
 from ..analysis.intervals import score_mean
 from ..analysis.labels import score_title
 from ..analysis.statistics import ALPHA, mean_interval, paired_tests
 from ..arrays import Array
-from ..report.cells import between, interval_of, plus_minus, typed, with_unit
 from .measures import LOWER_IS_BETTER, main_score, name_in_sentence, with_zeros
 
 MANY_MORE_FAILURES = 0.1

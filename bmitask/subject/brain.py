@@ -1,15 +1,25 @@
 """The simulated neurons in a session, driven tick by tick by the monkey or by a player."""
 
+from typing import Protocol
+
 from ..arrays import Array
+from ..decoding.base import Decoder
 from ..errors import InputError
 from ..loop.frame import Frame
-from ..running.plan import Plan
 from ..seeds import generator
 from ..settings.session import Settings
 from ..settings.subject import FaultSettings, NeuronSettings
 from .faults import Faults
 from .population import Population
 from .tuning import Tuning, draw_tuning
+
+
+class Planned(Protocol):
+    @property
+    def settings(self) -> Settings: ...
+
+    @property
+    def decoder(self) -> Decoder | None: ...
 
 
 class Brain:
@@ -31,7 +41,7 @@ class Brain:
         self._sum = 0j
 
     @classmethod
-    def for_plan(cls, plan: Plan, tuning: Tuning | None = None) -> "Brain":
+    def for_plan(cls, plan: Planned, tuning: Tuning | None = None) -> "Brain":
         brain = cls(plan.settings, tuning)
         if plan.decoder is not None and plan.decoder.units not in (0, brain.tuning.units):
             raise InputError(

@@ -4,7 +4,6 @@ from collections import deque
 
 from ..loop.frame import Frame, Input, from_fields
 from ..loop.geometry import confined
-from ..running.pacer import Pacer
 from ..seeds import generator
 from ..settings.session import Settings
 from .brain import Brain, is_calibrated
@@ -12,20 +11,15 @@ from .monkey import Monkey
 
 
 class SimulatedSubject:
-    """With ``paced``, every block but those for fitting runs in real time."""
-
-    def __init__(self, settings: Settings, brain: Brain, *, paced: bool = False) -> None:
+    def __init__(self, settings: Settings, brain: Brain) -> None:
         self.brain = brain
         self._tick = settings.loop.tick
         random = generator(settings.seed, "monkey", settings.repeat)
         self._monkey = Monkey(settings.monkey, self._tick, random)
         self._on_the_way = deque([0j] * settings.loop.ticks(brain.tuning.lead))
         self._hand = 0j
-        self._pacer = Pacer(self._tick) if paced else None
 
     def read(self, frame: Frame) -> Input:
-        if self._pacer is not None and not frame.block.fits:
-            self._pacer.wait()
         monkey, target = self._monkey, frame.target
         if target is None:
             command = monkey.step(frame.cursor, None)

@@ -88,9 +88,8 @@ def test_a_game(screens, play, monkeypatch, size, decoder):
 
 @pytest.mark.parametrize("task", ["center-out", "pursuit-point-to-point", "fitts-ring"])
 def test_the_results(screens, task):
-    run = prepare(task, "hand", None, duration=40, seed=0, twin_of=None).logged_run(None)
-    run.run()
-    outcome = Outcome(run, run.log.folder, "This monkey", False, best=0.9, record=True)
+    run = prepare(task, "hand", None, duration=40, seed=0, twin_of=None).run(None)
+    outcome = Outcome(run, "This monkey", False, best=0.9, record=True)
     playback = Playback(load_session(outcome.folder))
     for size in SIZES:
         with window_of(size) as window:

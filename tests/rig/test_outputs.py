@@ -4,9 +4,11 @@ from bmitask.display.window import Window
 from bmitask.rig.monitor import Monitor
 from bmitask.rig.outputs import rig_outputs
 from bmitask.running.plan import make_plan
+from bmitask.running.run import Run
 from bmitask.settings.display import DisplaySettings
-from bmitask.simulation import run_unlogged
 from bmitask.streams.discovery import Wanted
+from bmitask.subject.brain import Brain
+from bmitask.subject.simulated import SimulatedSubject
 from support.lsl import open_inlet, unique_name
 from support.screen import wait_for
 from support.terminal import Terminal
@@ -15,11 +17,13 @@ from support.terminal import Terminal
 def test_any_session_can_reward_and_publish_and_be_monitored(monkeypatch):
     prefix = unique_name()
     with Terminal() as port:
-        settings = {"reward.port": port.name, "stream.publish": prefix}
+        settings = {"reward.port": port.name, "reward.settle": 0, "stream.publish": prefix}
         plan = make_plan("center-out", settings=settings, duration=5)
         with rig_outputs(plan, print, publish=True) as outputs:
+            run = Run(plan, SimulatedSubject(plan.settings, Brain(plan.settings)))
+            outputs.attach(run)
             feed, states = open_inlet(f"{prefix}-monitor"), []
-            run = run_unlogged(plan, outputs.sinks)
+            run.run()
             assert port.read(3) == b"\0\1\0"
 
             def ended():
@@ -41,5 +45,7 @@ def test_any_session_can_reward_and_publish_and_be_monitored(monkeypatch):
 
 
 def test_nothing_is_opened_unless_asked_for():
-    with rig_outputs(make_plan("center-out"), print, publish=False) as outputs:
-        assert outputs.sinks == []
+    run = Run(make_plan("center-out"), None)
+    with rig_outputs(run.plan, print, publish=False) as outputs:
+        outputs.attach(run)
+    assert run.sinks == []

@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 import bmitask
+from bmitask.running.pacer import Paced
 from bmitask.running.plan import make_plan
 from bmitask.running.run import Run
 from bmitask.storage.log import SessionLog
@@ -28,7 +29,7 @@ class Witness:
 
 def record(plan, folder):
     log = SessionLog(plan, folder, mode="simulate", real_time=True)
-    subject = SimulatedSubject(plan.settings, Brain.for_plan(plan), paced=True)
+    subject = Paced(SimulatedSubject(plan.settings, Brain.for_plan(plan)), 0.01)
     run = Run(plan, subject, [Witness(folder)], log, real_time=True)
     # On request, no file can grow, as on a full disk; and on another, they can again.
     signal.signal(signal.SIGXFSZ, signal.SIG_IGN)

@@ -14,9 +14,10 @@ import numpy as np
 import bmitask
 from bmitask.decoding.stored import copy_decoder
 from bmitask.rig.connecting import connect
-from bmitask.rig.live import LiveLog
+from bmitask.rig.live import HealthRecord
 from bmitask.running.plan import make_plan
 from bmitask.running.run import Run
+from bmitask.storage.log import SessionLog
 from bmitask.streams.discovery import Wanted, find
 from bmitask.streams.inlet import Inlet
 from bmitask.streams.source import StreamSource
@@ -108,8 +109,9 @@ class Live:
         connection = connect(name, plan, self.messages.append)
         self.source = StreamSource(*connection, plan.settings, lambda _, m: self.messages.append(m))
         self.health = self.source.health
-        log = LiveLog(plan, Path(unique_name()), self.source)
+        log = SessionLog(plan, Path(unique_name()), mode="live", real_time=True)
         self.run = Run(plan, self.source, [self.source, self], log, real_time=True)
+        HealthRecord(self.source, self.run)
         self._thread = threading.Thread(target=self.run.run)
 
     def __enter__(self):

@@ -1,6 +1,6 @@
 """Sizes beyond which a file is refused, checked before any memory is set aside for it."""
 
-from ..errors import InputError
+from .errors import InputError
 
 LARGEST_DATA = 16 << 30
 """In bytes, unpacked. Five hours of 1,024 channels in 10 ms bins of doubles take 15 GB."""

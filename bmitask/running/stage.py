@@ -12,17 +12,17 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol
 
-from ..inputs.gate import Gate
+from ..display.canvas import Canvas
+from ..display.hud import Banner, Figure, Hud, clock, draw_screen, figure, running_figures
+from ..display.photodiode import Photodiode
+from ..display.sdl import pygame
+from ..display.story import Story
+from ..display.window import Window
 from ..inputs.hand import Hand
 from ..loop.frame import Frame, Source
-from ..running.plan import Plan
-from ..running.run import Run
-from .canvas import Canvas
-from .hud import Banner, Figure, Hud, clock, draw_screen, figure, running_figures
-from .photodiode import Photodiode
-from .sdl import pygame
-from .story import Story
-from .window import Window
+from .gate import Gate
+from .plan import Plan
+from .run import Run
 
 KEYS = "P  pause      F  full screen      Esc  finish"
 BANNERS = {
@@ -44,7 +44,7 @@ class Panel(Protocol):
 
 
 class Stage:
-    """Give the run ``gated(source)`` as its source and this as a sink, and then call `show`.
+    """Give it to `conduct`.
 
     Args:
         countdown: Whether to count down at the start, and when the task or its control changes.
@@ -102,7 +102,7 @@ class Stage:
     def show(self, run: Run) -> None:
         """Run the session to its end. Whatever goes wrong in either thread, the log is closed."""
         self._frame = run.frame
-        with run.stopped_by_signals(), ThreadPoolExecutor(1, "loop") as thread:
+        with ThreadPoolExecutor(1, "loop") as thread:
             running = thread.submit(run.run)
             try:
                 pygame.mouse.set_visible(False)

@@ -5,14 +5,14 @@ from pathlib import Path
 import pytest
 
 from bmitask import load_session
-from bmitask.display import stage as stage_module
 from bmitask.display.sdl import pygame
 from bmitask.display.sounds import Sounds
-from bmitask.display.stage import Stage
 from bmitask.display.window import Window
 from bmitask.loop.frame import Input
+from bmitask.running import stage as stage_module
 from bmitask.running.plan import make_plan
 from bmitask.running.run import Run
+from bmitask.running.stage import Stage
 from support.joystick import VirtualJoystick
 from support.playing import details
 from support.screen import wait_for

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Self
 
 from ..loop.frame import Frame, Input, Source
-from ..running.plan import Plan
+from .plan import Plan
 
 
 class Gate:

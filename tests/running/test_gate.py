@@ -1,7 +1,7 @@
 import pytest
 
-from bmitask.inputs.gate import Gate
 from bmitask.loop.frame import Input
+from bmitask.running.gate import Gate
 from bmitask.running.plan import make_plan
 from bmitask.running.run import Run
 

@@ -1,0 +1,1 @@
+from support.playing import play, unseen, xvfb  # noqa: F401
