@@ -26,22 +26,28 @@ class _OneThread(ContextDecorator):
         with self._lock:
             self.users += 1
             # Looking takes milliseconds, and only an import can have brought in another library.
-            imported = len(sys.modules) != self._modules
-            if imported:
+            if len(sys.modules) != self._modules:
                 self._modules = len(sys.modules)
                 self._pools = ThreadpoolController().lib_controllers
-            if imported or self.users == 1:
-                for pool in self._pools:
-                    if (threads := pool.get_num_threads() or 1) > 1:
-                        self._lowered.setdefault(pool.filepath, (pool, threads))
-                        pool.set_num_threads(1)
+            # With OpenMP a limit is one thread's, so each looks for itself.
+            for pool in self._pools:
+                if (threads := pool.get_num_threads() or 1) > 1:
+                    self._lowered.setdefault(pool.filepath, (pool, threads))
+                    _set_threads(pool, 1)
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self.users -= 1
             while self._lowered and not self.users:
-                pool, threads = self._lowered.popitem()[1]
-                pool.set_num_threads(threads)
+                _set_threads(*self._lowered.popitem()[1])
+
+
+def _set_threads(pool: Any, threads: int) -> None:
+    # Since threadpoolctl 3.8, the first thread to set a limit is the only one that is heeded.
+    release = getattr(pool, "clear_controlling_thread", lambda force: None)
+    release(force=True)
+    pool.set_num_threads(threads)
+    release(force=True)
 
 
 one_thread = _OneThread()

@@ -5,6 +5,7 @@ import sqlite3
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
@@ -43,7 +44,9 @@ def test_a_decoder_works_on_one_thread_and_leaves_the_callers_alone():
     with threadpool_limits(2, "blas"):
         decoder.fit(data).step(data.spikes[0])
         decoder.decode(data.spikes[:1])
-        assert (decoder.seen, threads()) == ([{1}] * 4, {2})
+        with ThreadPoolExecutor(1) as other_thread:
+            other_thread.submit(decoder.fit, data).result()
+        assert (decoder.seen, threads()) == ([{1}] * 6, {2})
 
 
 def test_a_fresh_session_is_identical_from_python_and_from_the_command():
