@@ -8,8 +8,13 @@ those of its own log. Bare pylsl only waits for each bin's 50 samples. The last 
 blocks for 100 ms in every flip, which must not change the control rate.
 """
 
+import itertools
 import json
+import re
 import sys
+import time
+from contextlib import suppress
+from urllib.request import ProxyHandler, Request, build_opener
 
 import numpy as np
 import pylsl
@@ -39,9 +44,41 @@ def bare(seconds):
     return *np.quantile(1000 * np.array(delays), [0.5, 0.99, 1]), None
 
 
+def operate(task, folder):
+    """Ask for the state ten times a second, as an open page does, and give a command a second."""
+    lines = (re.search(rb"(http://\S+/)\?token=(\S+)", line) for line in task.stderr)
+    address, token = (part.decode() for part in next(filter(None, lines)).groups())
+    ask, headers = build_opener(ProxyHandler({})).open, {"Authorization": f"Bearer {token}"}
+    commands = itertools.cycle(
+        [
+            ("set", "task.diameter=6"),
+            ("reward", None),
+            ("exclude", 7),
+            ("note", "A note"),
+            ("set", "cursor.gain=1.1"),
+            ("include", 7),
+            ("set", "task.diameter=5"),
+        ]
+    )
+    version = ""
+    with suppress(OSError):  # The session has ended.
+        for number in itertools.count():
+            time.sleep(0.1)
+            version = json.load(ask(Request(f"{address}state?slow={version}", None, headers)))[
+                "version"
+            ]
+            if number % 10 == 0:
+                body = json.dumps(dict(zip(("command", "value"), next(commands), strict=True)))
+                ask(Request(f"{address}command", body.encode(), headers)).close()
+    return len(bmitask.load_session(folder).logged("command"))
+
+
 def live(setup, seconds, out, *options, **how):
     with sender() as name:
-        result = json.loads(setup.live(name, seconds, out, *options, **how).communicate()[0])
+        task = setup.live(name, seconds, out, *options, **how)
+        if "--console" in options:
+            assert operate(task, setup.folder / out) > 0.7 * seconds
+        result = json.loads(task.communicate()[0])
     ticks = bmitask.load_session(result["session"]).ticks.query("status == 'running'")
     period = np.polyfit(ticks["tick"], ticks["clock_s"], 1)[0]
     return *(result["stream"][f"latency_{k}_ms"] for k in ("median", "p99", "max")), 1 / period
@@ -52,6 +89,7 @@ def main(seconds=60.0):
         rows = {
             "bare pylsl push and pull": bare(seconds),
             "`live`, window open": live(setup, seconds, "window"),
+            "the same, with the console": live(setup, seconds, "console", "--console"),
             "`live --headless`": live(setup, seconds, "headless", "--headless"),
             "`live`, 100 ms flips": live(setup, seconds, "slow", python=("-c", SLOW_DISPLAY)),
         }

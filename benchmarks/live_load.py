@@ -40,7 +40,10 @@ class Bench(NamedTuple):
         """Start the real command. Its output is its JSON."""
         command = [sys.executable, *python, "live", "center-out", "--stream", stream, "--json"]
         command += ["--decoder", self.decoder, "--duration", duration, "--out", self.folder / out]
-        return subprocess.Popen([*map(str, command), *options], stdout=subprocess.PIPE)
+        errors = subprocess.PIPE if "--console" in options else None
+        return subprocess.Popen(
+            [*map(str, command), *options], stdout=subprocess.PIPE, stderr=errors
+        )
 
 
 @contextmanager

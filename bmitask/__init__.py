@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .loop.task import Progress, Target, Task, TaskSettings
     from .readers.load import load_recording
     from .recording import Recording
+    from .running.remote import connect
     from .simulation import simulate
     from .storage.session import Session, load_session
 
@@ -29,6 +30,7 @@ __all__ = [
     "Task",
     "TaskSettings",
     "check_decoder",
+    "connect",
     "create_decoder",
     "load_decoder",
     "load_recording",
@@ -46,6 +48,7 @@ _HOMES = {
     "loop.task": ("Progress", "Target", "Task", "TaskSettings"),
     "readers.load": ("load_recording",),
     "recording": ("Recording",),
+    "running.remote": ("connect",),
     "simulation": ("simulate",),
     "storage.session": ("Session", "load_session"),
 }

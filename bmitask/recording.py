@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Array, Mask
+from .channels import Channels, Choice
 from .errors import InputError
 
 
@@ -26,6 +27,7 @@ class Recording:
         holding: True for each bin in which the cursor was inside its target.
         centre: The workspace's centre, in cm. By default, the mean position.
         channels: A label for each unit.
+        excluded: Units that have been silenced: see `without`.
         notes: What was found in the source file, and what was done about it.
     """
 
@@ -41,6 +43,7 @@ class Recording:
         holding: ArrayLike | None = None,
         centre: ArrayLike | None = None,
         channels: Sequence[str] | None = None,
+        excluded: Sequence[int] = (),
         notes: Sequence[str] = (),
     ) -> None:
         self.spikes = checked_counts(spikes)
@@ -66,6 +69,7 @@ class Recording:
         if channels is not None and len(channels) != self.units:
             raise InputError(f"{len(channels)} channel labels were given for {self.units} units.")
         self.channels = None if channels is None else tuple(channels)
+        self.excluded = tuple(excluded)
         self.notes = tuple(notes)
 
     def __len__(self) -> int:
@@ -119,7 +123,17 @@ class Recording:
     def with_units(self, units: slice | Array) -> "Recording":
         """Some of the units, by slice, mask or index."""
         labels = None if self.channels is None else np.array(self.channels)[units].tolist()
-        return self.replace(spikes=self.spikes[:, units], channels=labels)
+        excluded = np.flatnonzero(np.isin(np.arange(self.units)[units], self.excluded)).tolist()
+        return self.replace(spikes=self.spikes[:, units], channels=labels, excluded=excluded)
+
+    def without(self, channels: Choice) -> "Recording":
+        """With these channels silenced. A decoder fitted on it takes them, and never hears them."""
+        excluded = Channels(self.units, self.channels).to_exclude([*self.excluded, *channels])
+        if excluded == self.excluded:
+            return self
+        spikes = self.spikes.copy()
+        spikes[:, excluded] = 0
+        return self.replace(spikes=spikes, excluded=excluded)
 
 
 def segments_of(starts: Mask) -> list[slice]:

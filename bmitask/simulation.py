@@ -3,16 +3,17 @@
 import tempfile
 import weakref
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from shutil import rmtree
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .decoding.base import Decoder
-from .decoding.create import HAND
 from .files import user_path
 from .loop.frame import Sink, Source
 from .recording import Recording
 from .running.conduct import conduct
+from .running.earlier import Resumed, neurons_behind
 from .running.pacer import Paced
 from .running.plan import Plan, make_plan
 from .running.run import Run
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     from .running.stage import Stage
 
 DEFAULTS = {"duration": 300.0}
+LONGEST_BLOCK = 3600.0
+"""In seconds, for a block that only the subject's trials end."""
 
 
 class Simulation(NamedTuple):
@@ -52,17 +55,42 @@ class Simulation(NamedTuple):
         )
 
 
+def simulation_plan(
+    task: str | Path | None,
+    decoder: str | Path | Decoder | None,
+    settings: Mapping[str, Any] | None,
+    *,
+    defaults: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> Plan:
+    """Like `make_plan`, for a session that nobody will stop."""
+    plan = make_plan(task, decoder, settings, defaults={**DEFAULTS, **(defaults or {})}, **options)
+    if plan.settings.duration is not None:
+        return plan
+    # A subject who never succeeds would never finish some blocks.
+    blocks = (replace(block, duration=block.duration or LONGEST_BLOCK) for block in plan.blocks)
+    return replace(plan, blocks=tuple(blocks))
+
+
 def prepare(
-    task: str | Path,
-    decoder: str | Path | Decoder,
+    task: str | Path | None,
+    decoder: str | Path | Decoder | None,
     settings: Mapping[str, Any] | None,
     *,
     duration: float | None,
     seed: int | None,
     twin_of: Recording | None,
+    resume: str | Path | Session | None = None,
 ) -> Simulation:
-    defaults = DEFAULTS | ({} if twin_of is None else {"neurons.count": twin_of.units})
-    plan = make_plan(task, decoder, settings, duration=duration, seed=seed, defaults=defaults)
+    plan = simulation_plan(
+        task,
+        decoder,
+        settings,
+        duration=duration,
+        seed=seed,
+        defaults=neurons_behind(decoder) | ({"neurons.count": twin_of.units} if twin_of else {}),
+        resume=None if resume is None else Resumed(resume, same_seed=True),
+    )
     if twin_of is None:
         return Simulation(plan, Brain.for_plan(plan), None)
     from .subject.twin import fit_twin, twin_fit  # Offline analysis is slow to import.
@@ -72,24 +100,31 @@ def prepare(
 
 
 def simulate(
-    task: str | Path = "center-out",
-    decoder: str | Path | Decoder = HAND,
+    task: str | Path | None = None,
+    decoder: str | Path | Decoder | None = None,
     *,
     duration: float | None = None,
     seed: int | None = None,
     settings: Mapping[str, Any] | None = None,
     neurons_from: Recording | None = None,
     out: str | Path | None = None,
+    resume: str | Path | Session | None = None,
 ) -> Session:
     """Run the simulated monkey, after calibrating if the decoder isn't fitted yet.
 
     Args:
+        task: By default ``center-out``.
+        decoder: A name, a fitted file, a session's folder or a decoder. By default ``hand``.
         duration: Scored time, in seconds.
         settings: Such as ``{"neurons.count": 32}``.
         neurons_from: A recording to make the neurons a twin of.
         out: The session's folder. Without one, it lasts only as long as the returned object.
+        resume: A session to go on from. It gives the defaults, its task and decoder among them.
     """
-    setup = prepare(task, decoder, settings, duration=duration, seed=seed, twin_of=neurons_from)
+    task = "center-out" if task is None and resume is None else task
+    setup = prepare(
+        task, decoder, settings, duration=duration, seed=seed, twin_of=neurons_from, resume=resume
+    )
     folder = user_path(tempfile.mkdtemp(prefix="bmitask-") if out is None else out)
     try:
         setup.run(folder, signals=False)

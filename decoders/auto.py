@@ -6,6 +6,7 @@ the hand toward the centre. A fitted share of the blend's running mean puts that
 """
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -98,6 +99,15 @@ class Auto(Decoder):
         self._weights = self.parameters["weights"][used].repeat(2, axis=1)
         self._members = [self._restored(name) for name in np.array(list(MEMBERS))[used]]
 
+    def neutral_counts(self) -> Array:
+        return np.zeros(self.units)
+
+    def exclude(self, channels: Iterable[int | str]) -> None:
+        """Each member stands in for them by itself, since only some take the square root."""
+        super().exclude(channels)
+        for member in self._members:
+            member.exclude(self.excluded)
+
     def start(self) -> None:
         for member in self._members:
             member.start()
@@ -109,7 +119,8 @@ class Auto(Decoder):
         self._counts += counts
         self._waited += 1
         if self._waited == self._stride:
-            self._state = self._blend([each.update(self._counts, cue) for each in self._members])[0]
+            estimates = [each.update(each.heard(self._counts), cue) for each in self._members]
+            self._state = self._blend(estimates)[0]
             self._counts, self._waited = np.zeros(self.units), 0
         position, velocity = self._state[:2], self._state[2:]
         return Estimate(position + self._waited * self.bin_width * velocity, velocity)
@@ -119,7 +130,7 @@ class Auto(Decoder):
         states = self._state[None]
         if whole:
             merged = spikes[: whole * self._stride].reshape(whole, self._stride, -1).sum(axis=1)
-            blended = self._blend([member.run(merged, None) for member in self._members])
+            blended = self._blend([each.run(each.heard(merged), None) for each in self._members])
             states = np.vstack([states, blended])
         latest, waited = np.divmod(np.arange(1, len(spikes) + 1), self._stride)
         position, velocity = np.hsplit(states[latest], 2)

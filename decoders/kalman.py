@@ -96,6 +96,9 @@ class Kalman(Decoder):
         parameters["unit_gain"] = np.array(is_pursuit(recording) if chosen is None else chosen)
         return parameters | self.learn_motion(recording, states, moves)
 
+    def neutral_counts(self) -> Array:
+        return self.parameters["mean_counts"] ** (1 + self.settings.sqrt)
+
     def encoded_states(self, recording: Recording, states: Array) -> Array:
         """What the units are taken to encode in each bin."""
         return states

@@ -100,6 +100,9 @@ class PointProcess(Decoder):
         lags = np.full(self.units, 0 if closed else int(fitted["lag"]))
         self._delay = DelayLine(lags, fitted["mean_counts"])
 
+    def neutral_counts(self) -> Array:
+        return self.parameters["mean_counts"]
+
     def start(self) -> None:
         self._delay.start()
         dispersion = float(self.parameters["dispersion"])

@@ -59,6 +59,9 @@ class PopulationVector(Decoder):
         # scale at which the mean vector is the intended velocity.
         self._velocity_line = fitted["control_line" if closed else "velocity_line"]
 
+    def neutral_counts(self) -> Array:
+        return self.parameters["mean_counts"]
+
     def start(self) -> None:
         self._delay.start()
         self._travel = np.zeros(2)

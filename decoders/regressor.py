@@ -66,6 +66,9 @@ class Regressor(Decoder):
         standard = (outputs - self.parameters["output_mean"]) / self.parameters["output_scale"]
         return self.parameters | self.fit_map(self._inputs(recording.spikes), standard, recording)
 
+    def neutral_counts(self) -> Array:
+        return self.parameters["input_mean"] ** (1 + self.settings.sqrt)
+
     def predict_next(self, counts: Array) -> Array:
         """The outputs for the next bin."""
         return self._outputs(self.map_next(self._inputs(counts)))

@@ -85,6 +85,9 @@ class Spring(Decoder):
         self._regressor.parameters = self.parameters
         self._regressor.prepare()
 
+    def neutral_counts(self) -> Array:
+        return self._regressor.neutral_counts()
+
     def start(self) -> None:
         self._regressor.start()
         self._position: Array | None = None

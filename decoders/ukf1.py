@@ -111,6 +111,9 @@ class Ukf1(Decoder):
         )
         self._prepare_motion()
 
+    def neutral_counts(self) -> Array:
+        return self.parameters["mean_counts"] ** (1 + self.settings.sqrt)
+
     def start(self) -> None:
         self.mean, self.covariance = self._first
         self._previous = self.parameters["mean_counts"]

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from bmitask import Progress, Target, Task, TaskSettings
 
-from .fields import Diameter, Hold, Radius, Strict, Timeout
+from .fields import Diameter, Hold, Radius, Strict, Timeout, rules_in
 
 
 class CenterOutSettings(TaskSettings):
@@ -29,14 +29,15 @@ class CenterOut(Task):
     Settings = CenterOutSettings
     settings: CenterOutSettings
     instruction = "Move into each target, and stay there until it fills."
+    rereads_settings = True
 
     def targets(self, random: np.random.Generator, progress: Progress) -> Iterator[Target]:
-        rules = self.settings.model_dump(include={"diameter", "hold", "timeout", "strict"})
         for turn in self._turns(random):
-            yield Target(0j, scored=False, **rules)
-            yield Target(cmath.rect(self.settings.distance, math.tau * turn), **rules)
+            yield Target(0j, scored=False, **rules_in(self.settings))
+            place = cmath.rect(self.settings.distance, math.tau * turn)
+            yield Target(place, **rules_in(self.settings))
 
     def _turns(self, random: np.random.Generator) -> Iterator[float]:
-        count = self.settings.directions
         while True:
+            count = self.settings.directions
             yield from (random.permutation(count) / count) if count else [random.random()]

@@ -1,10 +1,13 @@
 """Settings that several tasks have, with their limits and their help."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from bmitask import TaskSettings
 from bmitask.loop.geometry import EDGE, WORKSPACE
+
+_RULES = ("diameter", "hold", "timeout", "strict", "select", "required")
 
 Diameter = Annotated[float, Field(ge=0.05, le=WORKSPACE, description="Of each target, in cm.")]
 Hold = Annotated[
@@ -20,3 +23,8 @@ Select = Annotated[
 ]
 Radius = Annotated[float, Field(gt=0, le=EDGE)]
 Side = Annotated[float, Field(gt=0, le=WORKSPACE)]
+
+
+def rules_in(settings: TaskSettings) -> dict[str, Any]:
+    """Those of a task's settings that are a `Target`'s rules."""
+    return {key: value for key, value in vars(settings).items() if key in _RULES}

@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 
 from bmitask import Progress, Target, Task, TaskSettings
 
-from .fields import Diameter, Hold, Select, Side, Timeout
+from .fields import Diameter, Hold, Select, Side, Timeout, rules_in
 
 
 class FittsRingSettings(TaskSettings):
@@ -50,7 +50,7 @@ class FittsRing(Task):
 
     def targets(self, random: np.random.Generator, progress: Progress) -> Iterator[Target]:
         settings, sequences = self.settings, count(1)
-        rules = settings.model_dump(include={"select", "hold", "timeout"})
+        rules = rules_in(settings)
         conditions = list(product(settings.distances, settings.diameters))
         places = settings.targets
         while True:

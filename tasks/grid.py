@@ -7,7 +7,7 @@ from pydantic import Field
 
 from bmitask import Progress, Target, Task, TaskSettings
 
-from .fields import Select, Side, Timeout
+from .fields import Select, Side, Timeout, rules_in
 
 
 class GridSettings(TaskSettings):
@@ -26,6 +26,7 @@ class Grid(Task):
 
     Settings = GridSettings
     settings: GridSettings
+    rereads_settings = True
 
     def __init__(self, **settings: object) -> None:
         super().__init__(**settings)
@@ -33,12 +34,11 @@ class Grid(Task):
         self.instruction = f"{verb} the lit cell. A wrong cell counts against you."
 
     def targets(self, random: np.random.Generator, progress: Progress) -> Iterator[Target]:
-        size = self.settings.size
-        side = self.settings.span / size
-        rules = self.settings.model_dump(include={"select", "hold", "timeout"})
         before = None
         while True:
+            size = self.settings.size
+            side = self.settings.span / size
             # Any cell can come next, the same one too, or a selection would carry less.
             place = complex(*(random.integers(size, size=2) - (size - 1) / 2)) * side
-            yield Target(place, side, grid=size, scored=place != before, **rules)
+            yield Target(place, side, grid=size, scored=place != before, **rules_in(self.settings))
             before = place

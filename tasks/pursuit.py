@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from bmitask import Progress, Target, Task, TaskSettings
 
 from . import paths
-from .fields import Diameter, Radius, Strict, Timeout
+from .fields import Diameter, Radius, Strict, Timeout, rules_in
 
 Cycles = Annotated[int, Field(ge=1, le=20)]
 
@@ -46,22 +46,22 @@ class Pursuit(Task):
     Settings = PursuitSettings
     settings: PursuitSettings
     instruction = "Enter the target to start it moving, and stay inside it."
+    rereads_settings = True
 
     def targets(self, random: np.random.Generator, progress: Progress) -> Iterator[Target]:
-        settings = self.settings
-        rules = settings.model_dump(include={"diameter", "required", "timeout", "strict"})
         for_path, for_lengths = random.spawn(2)
-        whole, start = self._path(for_path), 0.0
+        shape, start = None, 0.0
         while True:
+            settings = self.settings
+            wanted = settings.path, settings.amplitude, settings.speed, settings.ratio
+            if wanted != shape or settings.path == "random-walk":
+                whole, shape, start = self._path(for_path), wanted, 0.0
             duration = for_lengths.uniform(
                 settings.shortest or settings.duration, settings.duration
             )
             path = _from(whole, start)
-            yield Target(path(0), path=path, duration=duration, **rules)
-            if settings.path == "random-walk":
-                whole = self._path(for_path)
-            else:
-                start += duration
+            yield Target(path(0), path=path, duration=duration, **rules_in(settings))
+            start += duration
 
     def _path(self, random: np.random.Generator) -> paths.Path:
         settings = self.settings

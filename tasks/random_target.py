@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from bmitask import Progress, Target, Task, TaskSettings
 
-from .fields import Diameter, Hold, Side, Strict, Timeout
+from .fields import Diameter, Hold, Side, Strict, Timeout, rules_in
 
 
 class RandomTargetSettings(TaskSettings):
@@ -37,16 +37,16 @@ class RandomTarget(Task):
     Settings = RandomTargetSettings
     settings: RandomTargetSettings
     instruction = "Reach each target as fast as you can."
+    rereads_settings = True
 
     def targets(self, random: np.random.Generator, progress: Progress) -> Iterator[Target]:
-        settings = self.settings
-        rules = settings.model_dump(include={"diameter", "hold", "timeout", "strict"})
         # The planned places don't depend on the cursor, so every decoder meets the same ones.
         # The rare one that would appear under the cursor is replaced from another generator.
         for_plan, for_replacements = random.spawn(2)
         planned = shown = 0j
         done = 0
         while True:
+            settings = self.settings
             before, planned = planned, self._place(for_plan)
             while abs(planned - before) < settings.diameter:
                 planned = self._place(for_plan)
@@ -57,8 +57,9 @@ class RandomTarget(Task):
             ):
                 place = self._place(for_replacements)
             shown = place
-            yield Target(place, ends_trial=done + 1 == settings.targets, **rules)
-            done = (done + 1) % settings.targets if progress.succeeded else 0
+            last = done + 1 >= settings.targets
+            yield Target(place, ends_trial=last, **rules_in(settings))
+            done = done + 1 if progress.succeeded and not last else 0
 
     def _place(self, random: np.random.Generator) -> complex:
         return complex(*random.uniform(-self.settings.span / 2, self.settings.span / 2, 2))

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from bmitask import Progress, Target, Task, TaskSettings
 
-from .fields import Diameter, Hold, Side, Strict
+from .fields import Diameter, Hold, Side, Strict, rules_in
 
 CORNERS = (1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j)
 
@@ -28,14 +28,17 @@ class SquarePath(Task):
     Settings = SquarePathSettings
     settings: SquarePathSettings
     instruction = "Touch the four corners in turn, before time runs out."
+    rereads_settings = True
 
     def targets(self, random: np.random.Generator, progress: Progress) -> Iterator[Target]:
-        rules = self.settings.model_dump(include={"diameter", "hold", "strict"})
-        corners = [corner * self.settings.side / 2 for corner in CORNERS]
         while True:
-            deadline = progress.time + self.settings.timeout
-            for corner in corners:
-                left = deadline - progress.time
-                yield Target(corner, timeout=left, ends_trial=corner == corners[-1], **rules)
+            began = progress.time
+            for corner in CORNERS:
+                settings = self.settings
+                # A hold that began in time may have ended after it.
+                left = max(began + settings.timeout - progress.time, 0)
+                rules = rules_in(settings)
+                rules["timeout"] = left
+                yield Target(corner * settings.side / 2, ends_trial=corner == CORNERS[-1], **rules)
                 if not progress.succeeded:
                     break

@@ -20,6 +20,7 @@ _JACKKNIFED = (
     "bit_rate",
     "shannon_bit_rate",
     "movement_time_s",
+    "reaction_time_s",
     "dial_in_time_s",
     "path_efficiency",
     "time_on_target",
@@ -37,8 +38,9 @@ def score_intervals(rows: Sequence[Trial], duration: float) -> dict[str, Interva
     The success rate gets Wilson's interval. The others get a jackknife that leaves out one
     stretch of consecutive targets at a time, since neighbouring targets aren't independent.
     """
-    test = [row for row in rows if row.block == "test" and not row.assisted]
-    duration -= sum(r.end_s - r.onset_s for r in rows if r.block == "test" and r.assisted)
+    test = [row for row in rows if row.block == "test" and not (row.assisted or row.catch)]
+    aside = (row for row in rows if row.block == "test" and (row.assisted or row.catch))
+    duration -= sum(row.end_s - row.onset_s for row in aside)
     whole = score(test, duration)
     stretches = np.arange(len(test)) * STRETCHES // max(len(test), 1)
     intervals = _jackknife(test, duration, stretches.tolist(), _JACKKNIFED)

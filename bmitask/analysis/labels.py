@@ -12,6 +12,7 @@ SCORE_LABELS = {
     "bit_rate": ("Fitts bit rate", "bit/s"),
     "shannon_bit_rate": ("Shannon bit rate", "bit/s"),
     "movement_time_s": ("Movement time", "s"),
+    "reaction_time_s": ("Reaction time", "s"),
     "dial_in_time_s": ("Dial-in time", "s"),
     "path_efficiency": ("Path efficiency", ""),
     "time_on_target": ("Time on target", ""),
@@ -21,10 +22,12 @@ SCORE_LABELS = {
     "effective_throughput": ("Effective throughput", "bit/s"),
     "voided_targets": ("Voided targets", ""),
     "assisted_targets": ("Assisted targets", ""),
+    "catch_targets": ("Catch targets", ""),
+    "early_targets": ("Early starts", ""),
 }
 """By JSON key: its name and its unit."""
 ALWAYS_SHOWN = ("duration_s", "targets", "success_rate")
-_ONLY_IF_ANY = ("voided_targets", "assisted_targets", "scored_targets")
+_ONLY_IF_ANY = tuple(key for key in SCORE_LABELS if key.endswith("_targets"))
 SHARES = ("success_rate", "time_on_target")
 """The scores that lie between 0 and 1."""
 RATES = ("grid_bit_rate", "effective_throughput", "bit_rate", "time_on_target")

@@ -1,7 +1,7 @@
 """Fitting a decoder on one part of a recording, and scoring it on another."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -79,6 +79,38 @@ def require_match(fitted: Decoder | Recording, test: Recording, subject: str) ->
                 f"{subject} channel {ours!r} where the test data has {theirs!r}. "
                 "Use the same channels, in the same order, for both."
             )
+
+
+def joined(recordings: Mapping[str, Recording]) -> Recording:
+    """One after another, by name, with a join between them. They must have the same channels."""
+    (name, first), *others = recordings.items()
+    for other, part in others:
+        try:
+            require_match(first, part, f"{name} has")
+        except InputError as error:
+            raise InputError(str(error).replace("the test data", other)) from None
+    if not others:
+        return first
+    parts = list(recordings.values())
+    per_bin = {
+        key: np.concatenate(values) if all(v is not None for v in values) else None
+        for key in ("spikes", "position", "target", "holding", "starts")
+        for values in [[getattr(part, key) for part in parts]]
+    }
+    trial = None
+    if all(part.trial is not None for part in parts):
+        # Each has its own trial 1.
+        changes = [
+            np.append(True, part.trial[1:] != part.trial[:-1])
+            for part in parts
+            if part.trial is not None
+        ]
+        trial = np.concatenate(changes).cumsum()
+    notes = [line for part in parts for line in part.notes]
+    if per_bin["target"] is None and any(part.target is not None for part in parts):
+        notes.append("Some of the recordings have no targets, so none were used.")
+    centre = np.average([part.centre for part in parts], axis=0, weights=[len(p) for p in parts])
+    return first.replace(**per_bin, trial=trial, centre=centre, notes=notes)
 
 
 def split(recording: Recording, share: float = TRAINING_SHARE) -> tuple[Recording, Recording]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..loop.frame import Frame
 from ..loop.judges import MISS, SUCCESS
-from ..loop.trial import CUT_OFF, VOIDED, Trial
+from ..loop.trial import CUT_OFF, EARLY, VOIDED, Trial
 
 EFFECTIVE_WIDTH = math.sqrt(2 * math.pi * math.e)
 """In SDs: the width of a uniform spread with the entropy of a normal one, about 4.133."""
@@ -33,12 +33,18 @@ class Tally:
 
 
 def counted(trials: Iterable[Trial]) -> list[Trial]:
-    """The targets of the test that ran their course without assistance."""
-    return [
-        row
-        for row in trials
-        if row.block == "test" and not row.assisted and row.outcome not in (CUT_OFF, VOIDED)
-    ]
+    """The ordinary targets of the test that ran their course."""
+    return [row for row in trials if row.block == "test" and is_ordinary(row) and has_ended(row)]
+
+
+def is_ordinary(row: Trial) -> bool:
+    """Neither assisted, nor in a catch trial, nor only a place to start from."""
+    return not (row.assisted or row.catch or row.under_cursor)
+
+
+def has_ended(row: Trial) -> bool:
+    """Whether the subject had to reach for it, and succeeded or failed."""
+    return not row.under_cursor and row.outcome not in (CUT_OFF, VOIDED)
 
 
 def score(trials: Sequence[Trial], duration: float) -> dict[str, Any]:
@@ -47,7 +53,8 @@ def score(trials: Sequence[Trial], duration: float) -> dict[str, Any]:
     assisted = [row for row in test if row.assisted]
     shown = counted(test)
     acquired = sum(row.outcome == SUCCESS for row in shown)
-    unaided = round(duration - _time_spent(assisted), 9)
+    unaided = round(duration - _time_spent(row for row in test if row.assisted or row.catch), 9)
+    ordinary = [row for row in test if is_ordinary(row)]
     return {
         "duration_s": round(float(duration), 9),
         "targets": len(shown),
@@ -55,11 +62,14 @@ def score(trials: Sequence[Trial], duration: float) -> dict[str, Any]:
         "success_rate": _ratio(acquired, len(shown)),
         "targets_per_minute": _ratio(60 * acquired, unaided),
         **_fitts([row for row in shown if row.scored]),
-        **_tracking([row for row in test if row.tracked_s and not row.assisted]),
-        "grid_bit_rate": _grid([row for row in test if row.cells and not row.assisted]),
+        **_tracking([row for row in ordinary if row.tracked_s]),
+        "grid_bit_rate": _grid([row for row in ordinary if row.cells]),
         "effective_throughput": _mean(_sequence_throughputs(shown)),
         "voided_targets": sum(row.outcome == VOIDED for row in test),
         "assisted_targets": len(assisted),
+        "catch_targets": sum(row.catch for row in test),
+        "early_targets": sum(row.outcome == EARLY for row in shown),
+        "reaction_time_s": _mean(row.reaction_time_s for row in shown),
     }
 
 

@@ -20,11 +20,14 @@ COMMANDS = (
     "simulate",
     "live",
     "stream",
+    "send",
+    "console",
     "fit",
     "decode",
     "score",
     "replay",
     "report",
+    "history",
     "export",
     "compare",
     "sweep",
@@ -53,7 +56,11 @@ def _with_home_expanded(command: Callable[..., None]) -> Callable[..., None]:
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for name in COMMANDS:
-    app.command(name)(_with_home_expanded(import_module(f".{name}", __package__).command))
+    # A note may begin with a dash, and a number with a minus sign.
+    settings = {"ignore_unknown_options": name == "send"}
+    app.command(name, context_settings=settings)(
+        _with_home_expanded(import_module(f".{name}", __package__).command)
+    )
 
 
 @app.callback(invoke_without_command=True)

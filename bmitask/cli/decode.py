@@ -69,7 +69,8 @@ def command(
 
     names = names or ["kalman"]
     _check_outputs(plot, out)
-    decoders = dict(zip(names, offline_decoders(names, config, assignments), strict=True))
+    made, excluded = offline_decoders(names, config, assignments)
+    decoders = dict(zip(names, made, strict=True))
     fitted = [name for name, decoder in decoders.items() if decoder.units]
     if fitted and (folds is not None or vary):
         raise InputError(f"--folds and --vary fit anew, so they need a name, not {fitted[0]}.")
@@ -79,6 +80,10 @@ def command(
 
     recording = read_recording(path, reading)
     test = read_recording(test_path, reading) if test_path else None
+    if excluded:
+        recording, test = recording.without(excluded), test and test.without(excluded)
+        for name in fitted:
+            decoders[name].exclude(n for n in recording.excluded if n < decoders[name].units)
     parts = _parts(recording, test, folds, all_fitted=len(fitted) == len(decoders))
     if fitted and test is None:
         note(f"If {fitted[0]} was fitted on this recording, its scores are not on held-out data.")

@@ -1,40 +1,55 @@
-"""``bmitask fit``: fit a decoder on a whole recording, and save it."""
+"""``bmitask fit``: fit a decoder on whole recordings, and save it."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from ..errors import InputError
 from ..files import refuse_existing
 from .options import Assignments, Config, Json
 from .output import note, print_json
 from .recording_options import (
+    RECORDING_HELP,
     ReadOptions,
-    RecordingPath,
     offline_decoders,
     read_recording,
     reads_recordings,
 )
 
+if TYPE_CHECKING:
+    from ..recording import Recording
+
+BLOCK_HELP = "Use only this block of each session: its index, its name, calibration or test."
+
 
 @reads_recordings
 def command(
-    path: RecordingPath,
+    paths: Annotated[list[Path], Argument(metavar="RECORDING...", help=RECORDING_HELP)],
     out: Annotated[Path, Option("--out", metavar="FILE", help="The new file for the decoder.")],
     reading: ReadOptions,
     name: Annotated[str, Option("--decoder", metavar="D", help="A decoder's name.")] = "kalman",
+    blocks: Annotated[
+        list[str] | None, Option("--block", metavar="BLOCK", help=f"{BLOCK_HELP} Repeatable.")
+    ] = None,
     config: Config = None,
     assignments: Assignments = None,
     as_json: Json = False,
 ) -> None:
-    """Fit a decoder on a recording, and save it for --decoder FILE."""
+    """Fit a decoder on one recording or several, and save it for --decoder FILE."""
+    from ..channels import as_ranges
+
     refuse_existing(out)
-    (decoder,) = offline_decoders([name], config, assignments)
+    (decoder,), excluded = offline_decoders([name], config, assignments)
     if decoder.units:
         raise InputError(f"{name} is fitted already. To fit anew, pass --decoder {decoder.name}.")
-    recording = read_recording(path, reading)
-    decoder.fit(recording).save(out)
+    recording = _joined(paths, reading, blocks)
+    if excluded is None and (excluded := _dropped_in(paths)):
+        note(
+            f"The channels that were dropped stay out: {as_ranges(excluded)}. "
+            "To use them, pass --set channels.exclude=[]"
+        )
+    decoder.fit(recording.without(excluded or ())).save(out)
     for line in decoder.notes:
         note(f"{name}: {line}")
     if as_json:
@@ -43,6 +58,7 @@ def command(
                 "decoder": decoder.name,
                 "file": out,
                 "units": decoder.units,
+                "excluded": decoder.unheard,
                 "bins": len(recording),
                 "bin_width_s": decoder.bin_width,
                 "causal": decoder.causal,
@@ -55,3 +71,19 @@ def command(
             f"Fitted {decoder.name} on {recording.duration:g} s of {decoder.units} units, "
             f"in bins of {decoder.bin_width:g} s. Saved as {out}"
         )
+
+
+def _joined(paths: list[Path], reading: ReadOptions, blocks: list[str] | None) -> "Recording":
+    from ..analysis.offline import joined
+
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError("A recording is given twice. Give each once.")
+    chosen = {"blocks": tuple(blocks)} if blocks else {}
+    return joined({str(path): read_recording(path, reading, **chosen) for path in paths})
+
+
+def _dropped_in(paths: list[Path]) -> list[int]:
+    from ..storage.session import load_session
+
+    sessions = (load_session(path) for path in paths if path.is_dir())
+    return sorted({number for session in sessions for number in session.excluded})

@@ -5,43 +5,75 @@ from typing import Annotated
 
 from typer import Option
 
+from ..errors import unknown
 from . import options
 from .lsl_options import Network
 from .output import note
 from .summary import print_run
 
+WAITS = ("operator", "recorder")
+
 
 def command(
-    task: options.Task,
     stream: Annotated[str, Option("--stream", metavar="NAME", help="The spikes' LSL stream.")],
-    decoder: Annotated[
-        str, Option("--decoder", help="A file from `fit`, or a decoder's name to calibrate now.")
-    ] = "kalman",
+    task: options.TaskOrResumed = None,
+    decoder: options.DecoderName = None,
     headless: Annotated[bool, Option("--headless", help="Open no window.")] = False,
     device: Annotated[
         str | None,
         Option(
             "--input",
             metavar="joystick|mouse|keyboard",
-            help="The hand that calibrates. Default: a joystick if there is one, or else watching.",
+            help="The subject's hand. Default: a joystick; without one, it calibrates by watching.",
         ),
     ] = None,
     network: Network = False,
     duration: options.Duration = None,
-    seed: options.Seed = None,
+    seed: Annotated[
+        int | None, Option("--seed", help="The seed of the targets. Default: a new one.")
+    ] = None,
     out: options.OutFolder = None,
     config: options.Config = None,
     assignments: options.Assignments = None,
     as_json: options.Json = False,
+    resume: options.Resume = None,
+    console: options.Console = False,
+    waits: Annotated[
+        list[str] | None,
+        Option(
+            "--wait",
+            metavar="operator|recorder",
+            help="Start once the operator resumes, or a recorder reads the markers. Repeatable.",
+        ),
+    ] = None,
 ) -> None:
     """Run a task on spikes from an LSL stream."""
     from ..rig.live import run_live
+    from ..running.earlier import Resumed
     from ..running.plan import make_plan
     from ..settings.layers import user_table
     from ..streams.network import configure
 
+    for wait in set(waits or ()).difference(WAITS):
+        raise unknown("--wait", wait, WAITS)
     configure(network)
-    table = user_table(config, assignments)
-    planner = partial(make_plan, task, decoder, table, duration=duration, seed=seed)
-    run = run_live(planner, stream, out, note, headless=headless, device=device)
+    planner = partial(
+        make_plan,
+        task,
+        options.decoder_or("kalman", decoder, resume),
+        user_table(config, assignments),
+        duration=duration,
+        seed=seed,
+        resume=None if resume is None else Resumed(resume, same_seed=False),
+    )
+    run = run_live(
+        planner,
+        stream,
+        out,
+        note,
+        headless=headless,
+        device=device,
+        console=console,
+        waits=waits or (),
+    )
     print_run(run, as_json)

@@ -8,9 +8,28 @@ from typer import Argument, Option
 Task = Annotated[
     str, Argument(metavar="TASK", help="A task's name, a preset or a TOML file. See: bmitask list")
 ]
+TaskOrResumed = Annotated[
+    str | None,
+    Argument(metavar="TASK", help="A task's name, a preset or a TOML file. See: bmitask list"),
+]
+Resume = Annotated[
+    Path | None,
+    Option(
+        "--resume",
+        metavar="SESSION",
+        help="Go on from a session: its task, settings, stage and dropped channels.",
+    ),
+]
+Console = Annotated[bool, Option("--console", help="Also serve the operator's page.")]
 SessionFolder = Annotated[Path, Argument(metavar="SESSION", help="A session's folder.")]
 DecoderName = Annotated[
-    str, Option("--decoder", help="A decoder's name, a file from `fit`, or hand for none.")
+    str | None,
+    Option(
+        "--decoder",
+        metavar="D",
+        help="A name to calibrate, a file from `fit`, a session for its last one, or hand. "
+        "Default: the resumed session's kind, or else kalman; hand for play.",
+    ),
 ]
 Duration = Annotated[
     float | None, Option("--duration", metavar="SECONDS", help="Scored time, after calibration.")
@@ -25,3 +44,8 @@ Assignments = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting. Repeatable.")
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def decoder_or(default: str, given: str | None, resume: Path | None) -> str | None:
+    """None leaves it to the session that is resumed."""
+    return default if given is None and resume is None else given

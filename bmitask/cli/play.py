@@ -14,11 +14,11 @@ from .summary import note_strange_neurons, print_run
 
 
 def command(
-    task: options.Task,
+    task: options.TaskOrResumed = None,
     device: Annotated[
         str, Option("--input", metavar="joystick|mouse|keyboard", help="What you play with.")
     ] = "joystick",
-    decoder: options.DecoderName = "hand",
+    decoder: options.DecoderName = None,
     duration: options.Duration = None,
     seed: options.Seed = None,
     out: options.OutFolder = None,
@@ -35,6 +35,8 @@ def command(
         bool, Option("--publish", help="Publish the cursor, the target and the events over LSL.")
     ] = False,
     network: Network = False,
+    resume: options.Resume = None,
+    console: options.Console = False,
 ) -> None:
     """Play a task in a window. With a decoder, your hand drives simulated neurons."""
     from ..display.sdl import is_visible
@@ -56,7 +58,10 @@ def command(
     elif network:
         raise InputError("--network is for the streams that --publish makes. Add --publish.")
     device, table = device.lower(), user_table(config, assignments)
-    new_plan = partial(plan_game, task, device, decoder, table, duration=duration, seed=seed)
+    decoder = options.decoder_or("hand", decoder, resume)
+    new_plan = partial(
+        plan_game, task, device, decoder, table, duration=duration, seed=seed, resume=resume
+    )
     plan = new_plan()
     with Window(plan.settings.display) as window, suppress(KeyboardInterrupt):
         hand = open_hand(device, plan.settings, window)
@@ -70,8 +75,8 @@ def command(
         waits = is_visible() and duration is None and not as_json
         buttons = ("Close",) if out else (AGAIN, "Close")
         while True:
-            with rig_outputs(plan, note, publish=publish) as outputs:
-                outcome = play(window, plan, hand, out, outputs)
+            with rig_outputs(plan, note, publish=publish, console=console) as outputs:
+                outcome = play(window, plan, hand, out, [outputs.attach])
             if outcome.remark:
                 note(outcome.remark)
             print_run(outcome.run, as_json)

@@ -1,7 +1,7 @@
 """The options of every command that reads a recording, declared once."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, fields
 from functools import wraps
 from pathlib import Path
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ..recording import Recording
 
 __all__ = [
+    "RECORDING_HELP",
     "ReadOptions",
     "RecordingPath",
     "offline_decoders",
@@ -27,10 +28,8 @@ __all__ = [
     "reads_recordings",
 ]
 
-RecordingPath = Annotated[
-    Path,
-    Argument(metavar="RECORDING", help="A session's folder, or a MAT, NPZ, NWB, XDF or CSV file."),
-]
+RECORDING_HELP = "A session's folder, or a MAT, NPZ, NWB, XDF or CSV file."
+RecordingPath = Annotated[Path, Argument(metavar="RECORDING", help=RECORDING_HELP)]
 
 
 def reads_recordings(command: Callable[..., None]) -> Callable[..., None]:
@@ -58,11 +57,11 @@ def reads_recordings(command: Callable[..., None]) -> Callable[..., None]:
     return with_flags
 
 
-def read_recording(path: Path, reading: ReadOptions) -> "Recording":
+def read_recording(path: Path, reading: ReadOptions, **more: Any) -> "Recording":
     """Load a recording, and print its notes on standard error."""
     from ..readers.load import load_recording
 
-    recording = load_recording(path, **asdict(reading))
+    recording = load_recording(path, **asdict(reading), **more)
     _print_notes(path, recording.notes)
     return recording
 
@@ -78,22 +77,25 @@ def read_spikes(path: Path, reading: ReadOptions) -> "SpikeCounts":
 
 def offline_decoders(
     names: list[str], config: Path | None, assignments: list[str] | None
-) -> list["Decoder"]:
-    """The decoders with their settings, for commands in which nothing else has any."""
+) -> tuple[list["Decoder"], Sequence[int | str] | None]:
+    """For the offline commands: the decoders with their settings, and any channels to drop."""
     from ..decoding.create import create_decoders
+    from ..running.earlier import open_decoder
     from ..settings.layers import flatten, parse_assignments, user_table
     from ..settings.session import Settings
 
     table = user_table(config, assignments)
-    decoders = create_decoders(names, table.get("decoder", {}))
+    decoders = create_decoders(names, table.get("decoder", {}), open_decoder)
     # A file may also serve sessions, so it may have their settings, if they are sound.
-    Settings.from_table(table)
+    settings = Settings.from_table(table)
     for key in flatten(parse_assignments(assignments or ())):
-        if not key.startswith("decoder."):
-            raise InputError(f"{key} doesn't apply here. Only decoder.KEY settings do.")
-    if unused := sorted(table.keys() - {"decoder"}):
+        if not key.startswith(("decoder.", "channels.")):
+            raise InputError(
+                f"{key} doesn't apply here. Only decoder.KEY settings and channels.exclude do."
+            )
+    if unused := sorted(table.keys() - {"decoder", "channels"}):
         note(f"Only decoder settings apply here, so these were not used: {', '.join(unused)}.")
-    return decoders
+    return decoders, settings.channels.exclude if table.get("channels") else None
 
 
 def _print_notes(path: Path, notes: tuple[str, ...]) -> None:

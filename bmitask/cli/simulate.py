@@ -13,9 +13,9 @@ from .summary import note_strange_neurons, print_run
 
 @reads_recordings
 def command(
-    task: options.Task,
     reading: ReadOptions,
-    decoder: options.DecoderName = "kalman",
+    task: options.TaskOrResumed = None,
+    decoder: options.DecoderName = None,
     watch: Annotated[
         bool, Option("--watch", help="Show it in a window, in real time once it is calibrated.")
     ] = False,
@@ -29,6 +29,7 @@ def command(
         Path | None,
         Option(metavar="RECORDING", help="Make the neurons a twin of this recording's."),
     ] = None,
+    resume: options.Resume = None,
 ) -> None:
     """Run a simulated monkey in closed loop: calibrate, fit, run and score."""
     from ..settings.layers import user_table
@@ -38,7 +39,10 @@ def command(
     refuse_taken(out)
     table = user_table(config, assignments)
     recording = None if neurons_from is None else read_recording(neurons_from, reading)
-    setup = prepare(task, decoder, table, duration=duration, seed=seed, twin_of=recording)
+    decoder = options.decoder_or("kalman", decoder, resume)
+    setup = prepare(
+        task, decoder, table, duration=duration, seed=seed, twin_of=recording, resume=resume
+    )
     if watch:
         from ..display.window import Window
         from ..game.watch import watch as show

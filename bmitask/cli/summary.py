@@ -50,11 +50,18 @@ def print_summary(session: "Session", as_json: bool) -> None:
         keys = [*ALWAYS_SHOWN, *(key for key in RATES if scores[key] is not None)]
         print_table(
             (
-                [block["block_index"], block["task"], *(block[key] for key in keys)]
+                [
+                    block["block_index"],
+                    block["name"] or block["task"],
+                    *(block[key] for key in keys),
+                ]
                 for block in blocks
+                if block["duration_s"]
             ),
             columns=["Block", "Task", *map(score_title, keys)],
         )
+    if "stage" in scores:
+        print(f"Stage: {scores['stage']}")
     for key in REPORTED:
         if key in scores:
             rows = ((name.replace("_", " "), value) for name, value in scores[key].items())

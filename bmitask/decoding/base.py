@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, Mask
+from ..channels import Channels, Choice
 from ..errors import InputError
 from ..files import whole_file
 from ..progress import shown_if_slow
@@ -77,6 +78,12 @@ class Decoder(ABC):
         self.bin_width = 0.0
         self.centre: Array = np.zeros(2)
         self.channels: tuple[str, ...] | None = None
+        self.mean_counts: Array | None = None
+        """Each unit's in training. A file of format 1 doesn't have them."""
+        self.unheard: tuple[int, ...] = ()
+        """The channels that were left out of the fit."""
+        self.excluded: tuple[int, ...] = ()
+        """Those that it doesn't hear now: see `exclude`."""
 
     @abstractmethod
     def learn(self, recording: Recording) -> Parameters:
@@ -119,6 +126,38 @@ class Decoder(ABC):
         """Fitted stiffness (1/s²) and viscosity (1/s) per unit mass, for the ``spring`` law."""
         return None
 
+    def neutral_counts(self) -> Array | None:
+        """For each unit, the count that tells it nothing. Override it if counts are transformed."""
+        return self.mean_counts
+
+    def require_neutral_counts(self) -> Array:
+        if (neutral := self.neutral_counts()) is None:
+            raise InputError(
+                f"This '{self.name}' was saved without its channels' mean counts, so it can't "
+                "drop one. Fit it again."
+            )
+        return neutral
+
+    def exclude(self, channels: Choice) -> None:
+        """Stop hearing these channels, and hear again any others that were in the fit.
+
+        A silent channel would read as strong evidence, and push the cursor. So each is given its
+        neutral count instead.
+        """
+        self._require_fitted(self.units)
+        excluded = Channels(self.units, self.channels).numbers([*self.unheard, *channels])
+        if excluded and excluded != self.excluded:
+            self._stand_ins = np.array(excluded), self.require_neutral_counts()[list(excluded)]
+        self.excluded = excluded
+
+    def heard(self, counts: Array) -> Array:
+        """Floats for one bin or several, as they reach `update` and `run`."""
+        if not self.excluded:
+            return counts
+        counts = counts.copy()
+        counts[..., self._stand_ins[0]] = self._stand_ins[1]
+        return counts
+
     @one_thread
     def fit(self, recording: Recording) -> Self:
         """Learn from a recording, and be ready for a first bin."""
@@ -133,6 +172,8 @@ class Decoder(ABC):
             self.notes.append("The position never changed, so the fit has learned no movement.")
         self.units, self.bin_width = recording.units, recording.bin_width
         self.centre, self.channels = centre, recording.channels
+        self.mean_counts = recording.spikes.mean(axis=0, dtype=float)
+        self.unheard, self.excluded = recording.excluded, ()
         try:
             with shown_if_slow(f"Fitting {self.name}"):
                 learned = self.learn(centred)
@@ -142,6 +183,7 @@ class Decoder(ABC):
             raise
         self.prepare()
         self.start()
+        self.exclude(())
         return self
 
     def reset(self) -> None:
@@ -157,6 +199,8 @@ class Decoder(ABC):
         if values.shape != (self.units,) or not self.units:
             self._require_fitted(len(values) if values.ndim == 1 else self.units)
             raise InputError(f"step takes one bin, of shape ({self.units},), not {values.shape}.")
+        if self.excluded:
+            values = self.heard(values)
         if not (values[values.argmin()] >= 0 and math.isfinite(values[values.argmax()])):
             raise InputError("Counts must be finite and not negative. Skip or repair this bin.")
         if not self.causal:
@@ -190,9 +234,8 @@ class Decoder(ABC):
         parts = []
         for bins in [slice(None)] if starts is None else segments_of(starts):
             self.start()
-            parts.append(
-                self.run(counts[bins].astype(float), None if goals is None else goals[bins])
-            )
+            heard = self.heard(counts[bins].astype(float))
+            parts.append(self.run(heard, None if goals is None else goals[bins]))
         self.start()
         return self._in_workspace(_joined(parts, np.concatenate))
 
@@ -212,6 +255,8 @@ class Decoder(ABC):
             "centre": self.centre.tolist(),
             "channels": self.channels,
             "notes": self.notes,
+            "mean_counts": None if self.mean_counts is None else self.mean_counts.tolist(),
+            "unheard": self.unheard,
         }
         return pack(facts, self.parameters)
 

@@ -1,6 +1,6 @@
 """Decoders from what a user types: a name, ``module:Class`` or a fitted file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +24,9 @@ def create_decoder(name: str | Path, **settings: Any) -> Decoder:
     return decoder
 
 
-def share_settings(names: Sequence[str], table: Mapping[str, Any]) -> list[dict[str, Any]]:
+def share_settings(
+    names: Sequence[str], table: Mapping[str, Any], create: Callable[..., Decoder] = create_decoder
+) -> list[dict[str, Any]]:
     """Split the ``decoder`` section of the settings among several decoders.
 
     ``decoder.lag`` goes to each one that has a lag, and ``decoder.kalman.lag`` to ``kalman``
@@ -32,9 +34,7 @@ def share_settings(names: Sequence[str], table: Mapping[str, Any]) -> list[dict[
     """
     if not isinstance(table, Mapping):
         raise InputError("'decoder' is a group of settings. Choose the decoder with --decoder.")
-    fields = {
-        name: () if name == HAND else create_decoder(name).Settings.model_fields for name in names
-    }
+    fields = {name: () if name == HAND else create(name).Settings.model_fields for name in names}
     known = {key for keys in fields.values() for key in keys}
     for key, value in table.items():
         if key in known or (key in fields and isinstance(value, Mapping)):
@@ -49,10 +49,12 @@ def share_settings(names: Sequence[str], table: Mapping[str, Any]) -> list[dict[
     ]
 
 
-def create_decoders(names: Sequence[str], table: Mapping[str, Any]) -> list[Decoder]:
+def create_decoders(
+    names: Sequence[str], table: Mapping[str, Any], create: Callable[..., Decoder] = create_decoder
+) -> list[Decoder]:
     """A decoder for each name, with its share of the ``decoder`` section of the settings."""
-    shares = share_settings(names, table)
-    return [create_decoder(name, **share) for name, share in zip(names, shares, strict=True)]
+    shares = share_settings(names, table, create)
+    return [create(name, **share) for name, share in zip(names, shares, strict=True)]
 
 
 def _is_file(name: str | Path) -> bool:

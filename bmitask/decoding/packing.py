@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..limits import Budget
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LARGEST_DECODER = 4 << 30
 """In bytes, unpacked."""
 

@@ -21,8 +21,10 @@ def decoder_to_bytes(decoder: Decoder) -> bytes:
     return decoder.to_bytes()
 
 
-def decoder_from_bytes(data: bytes, **settings: Any) -> Decoder:
-    return _read(io.BytesIO(data), "The stored decoder", settings)
+def decoder_from_bytes(
+    data: bytes, source: str = "The stored decoder", /, **settings: Any
+) -> Decoder:
+    return _read(io.BytesIO(data), source, settings)
 
 
 def copy_decoder(decoder: Decoder, **settings: Any) -> Decoder:
@@ -49,6 +51,7 @@ def _read(
         with one_thread:
             decoder.prepare()
             decoder.start()
+        decoder.exclude(())
         if try_out:
             _try_out(decoder)
     except InputError:
@@ -85,6 +88,9 @@ def _from_header(header: dict[str, Any], source: str, changes: dict[str, Any]) -
         raise ValueError("its bin width or its centre is impossible")
     if labels and (len(labels) != decoder.units or not all(isinstance(x, str) for x in labels)):
         raise ValueError("its channel labels don't match its units")
+    if (means := header.get("mean_counts")) is not None:
+        decoder.mean_counts = np.array(means, float).reshape(decoder.units)
+    decoder.unheard = tuple(int(number) for number in header.get("unheard", ()))
     return decoder
 
 

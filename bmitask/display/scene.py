@@ -6,6 +6,7 @@ from collections.abc import Hashable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from ..loop.frame import Phase
 from ..loop.task import Target
 from .canvas import Canvas
 from .theme import Colour, mixed
@@ -47,6 +48,7 @@ class Scene(NamedTuple):
     """Falls from 1 to 0 as a time-out gets close."""
     pointer: complex | None = None
     """The mouse, where it only leads the cursor."""
+    phase: Phase = Phase()
 
 
 def workspace_key(target: Target | None) -> Hashable:
@@ -77,15 +79,22 @@ def draw_workspace(canvas: Canvas, view: View, target: Target | None = None) -> 
 
 
 def draw_scene(canvas: Canvas, view: View, scene: Scene) -> None:
-    theme = canvas.theme
+    theme, phase = canvas.theme, scene.phase
     if not theme.bare:
         for burst in scene.bursts:
             _draw_burst(canvas, view, burst)
+    if not (theme.bare or phase.hidden):
         _draw_trail(canvas, view, scene.trail)
         if scene.target is not None and scene.target.grid:
             _draw_cursors_cell(canvas, view, scene.cursor, scene.target)
-    if scene.target is not None:
+    if phase.name == "penalty":
+        canvas.box(view.square(), theme.failure, max(0.3 * view.scale, 2), view.scale * 0.3)
+    if scene.target is not None and phase.name == "wait":
+        _draw_wait(canvas, view, scene, scene.target)
+    elif scene.target is not None:
         _draw_target(canvas, view, scene, scene.target)
+    if phase.hidden:
+        return
     cursor, radius = view.pixel(scene.cursor), max(CURSOR_RADIUS * view.scale, 3)
     if not theme.bare:
         # An outline keeps the cursor visible on a filled target.
@@ -126,6 +135,20 @@ def _draw_target(canvas: Canvas, view: View, scene: Scene, target: Target) -> No
         canvas.arc(view.pixel(place), around, scene.fill, theme.text, stroke)
     elif scene.time_left < 1 and not scene.inside:
         canvas.arc(view.pixel(place), around, scene.time_left, theme.faint, stroke * 0.7)
+
+
+def _draw_wait(canvas: Canvas, view: View, scene: Scene, target: Target) -> None:
+    """The target as an outline, which fills at the go cue; and a ring to stay in until then."""
+    theme, stroke = canvas.theme, max(0.12 * view.scale, 1)
+    outline = mixed(theme.field, theme.target, 0.6)
+    if target.grid:
+        canvas.box(view.square(scene.target_position, target.diameter), outline, stroke)
+    else:
+        radius = max(target.diameter / 2 * view.scale, SMALLEST_RADIUS)
+        canvas.disc(view.pixel(scene.target_position), radius, outline, stroke)
+    canvas.disc(
+        view.pixel(scene.phase.anchor), scene.phase.radius * view.scale, theme.holding, stroke
+    )
 
 
 def _draw_cursors_cell(canvas: Canvas, view: View, cursor: complex, target: Target) -> None:

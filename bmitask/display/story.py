@@ -5,7 +5,7 @@ from collections import deque
 from ..loop.frame import Frame
 from ..loop.judges import MISS, SUCCESS
 from ..loop.task import Target
-from ..loop.trial import CUT_OFF, VOIDED, Trial
+from ..loop.trial import UNJUDGED, Trial
 from .scene import BURST_TIME, TRAIL_TIME, Burst, Scene
 
 WARNING_TIME = 2.0
@@ -36,15 +36,19 @@ class Story:
             self._trail.clear()
             self.streak = 0
         self._trail.append(frame.cursor)
+        if "reset" in kinds or frame.phase.hidden:
+            self._trail.clear()
+        if "go" in kinds:
+            self._onset = frame.tick
         if "target" in kinds:
             self._onset, self.layout = frame.tick, frame.target
             self._tracked = self._on_target = 0
         if _is_tracking(frame):
             self._tracked += 1
             self._on_target += frame.inside
-        cue = None
+        cue = "reward" if "reward" in kinds else "go" if "go" in kinds else None
         for row in frame.finished:
-            if row.outcome not in (CUT_OFF, VOIDED):
+            if row.outcome not in UNJUDGED:
                 self._ended.append((row, self._place))
                 success = row.outcome == SUCCESS
                 self.streak = self.streak + 1 if success else 0
@@ -55,7 +59,7 @@ class Story:
     def scene(self, frame: Frame, pointer: complex | None = None) -> Scene:
         target, now = frame.target, frame.tick * self._tick
         time_left = 1.0
-        if target is not None and target.timeout > 0:
+        if target is not None and target.timeout > 0 and frame.phase.name == "reach":
             left = target.timeout - (frame.tick - self._onset) * self._tick
             time_left = min(max(left / min(WARNING_TIME, target.timeout), 0), 1)
         return Scene(
@@ -69,6 +73,7 @@ class Story:
             _is_tracking(frame),
             time_left,
             pointer,
+            frame.phase,
         )
 
 

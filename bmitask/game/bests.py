@@ -8,6 +8,7 @@ from typing import Any
 from ..decoding.stored import decoder_to_bytes
 from ..display.hud import main_score
 from ..running.plan import Plan
+from ..settings.layers import flatten
 from ..storage.memory import recall, remember
 
 MEMORY = "bests"
@@ -15,10 +16,23 @@ LEAST_SUCCESS = 0.5
 """A bit rate leaves out the failures, so one lucky reach among many mustn't be a record."""
 NO_EFFECT = {"seed", "repeat", "display", "joystick", "monkey", "stream", "reward"}
 
+LATER_SETTINGS = ("trial.", "staircase.", "training.", "channels.", "cursor.smoothing")
+"""At their defaults these are left out, so that bests from before they existed are still found."""
+
 
 class Best:
     def __init__(self, plan: Plan, device: str) -> None:
-        same = [plan.decoder_name, device, plan.settings.model_dump(mode="json", exclude=NO_EFFECT)]
+        settings = plan.settings.model_dump(mode="json", exclude=NO_EFFECT)
+        chosen = flatten(plan.settings.model_dump(exclude_defaults=True))
+        for key in flatten(settings).keys() - chosen.keys():
+            if key.startswith(LATER_SETTINGS):
+                section, _, name = key.partition(".")
+                del settings[section][name]
+        same = [
+            plan.decoder_name,
+            device,
+            {key: v for key, v in settings.items() if v != {} or key == "decoder"},
+        ]
         digest = hashlib.sha256(json.dumps(same, sort_keys=True).encode())
         if plan.decoder is not None and plan.decoder.units:
             digest.update(decoder_to_bytes(plan.decoder))

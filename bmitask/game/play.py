@@ -1,21 +1,23 @@
 """A person plays, by hand or as the brain behind a decoder."""
 
-import secrets
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..decoding.create import HAND, create_decoder
+from ..channels import Channels
+from ..decoding.create import HAND
 from ..display.window import Window
 from ..inputs.devices import hand_law
 from ..inputs.hand import Hand
 from ..loop.frame import Frame, Input
-from ..rig.outputs import Outputs
-from ..running.conduct import conduct
+from ..running.conduct import Attachment, conduct
+from ..running.earlier import Resumed, neurons_behind, open_decoder
 from ..running.pacer import Paced
 from ..running.plan import Plan, make_plan
 from ..running.run import Run
 from ..running.stage import Stage
+from ..seeds import new_seed
 from ..subject.brain import Brain, is_calibrated
 from .bests import Best
 from .neurons import NeuronPanel
@@ -32,30 +34,31 @@ SHORTEST_FOR_BEST = 20.0
 
 
 def plan_game(
-    task: str,
+    task: str | None,
     device: str,
-    decoder: str = HAND,
+    decoder: str | None = HAND,
     settings: Mapping[str, Any] | None = None,
     *,
     duration: float | None = None,
     seed: int | None = None,
+    resume: Path | None = None,
 ) -> Plan:
     law = hand_law(device)
     # A fitted decoder needs the neurons that it was fitted on, and `simulate` has seed 0.
-    is_fitted = decoder != HAND and create_decoder(decoder).units
-    defaults = {
-        "seed": 0 if is_fitted else secrets.randbelow(10**6),
-        "calibration.duration": CALIBRATION,
-    }
-    return make_plan(
+    is_fitted = decoder not in (None, HAND) and open_decoder(decoder or HAND).units
+    defaults = {"seed": 0 if is_fitted else new_seed(), "calibration.duration": CALIBRATION}
+    plan = make_plan(
         task,
         decoder,
         settings,
         duration=duration,
         seed=seed,
-        defaults=defaults,
-        hand_law=law if decoder == HAND else "velocity",
+        defaults=defaults | neurons_behind(decoder),
+        hand_law=law,
+        resume=None if resume is None else Resumed(resume, same_seed=False),
     )
+    # The neurons encode a velocity, so that is what the hand gives while it teaches a decoder.
+    return replace(plan, hand_law="velocity") if plan.decoders else plan
 
 
 class Player:
@@ -76,10 +79,10 @@ class Player:
 
 
 def play(
-    window: Window, plan: Plan, hand: Hand, out: Path | None, outputs: Outputs | None = None
+    window: Window, plan: Plan, hand: Hand, out: Path | None, attachments: Sequence[Attachment] = ()
 ) -> Outcome:
     loop, best, switch = plan.settings.loop, Best(plan, hand.name), Switch(plan)
-    brain = None if plan.decoder is None else Brain.for_plan(plan)
+    brain = Brain.for_plan(plan) if plan.decoders else None
     panel = NeuronPanel(brain.tuning, loop.bin_width, switch) if brain else RivalPanel(plan, best)
     window.retitle(plan.task_name)
     stage = Stage(window, plan, hand=hand, countdown=True, panel=panel)
@@ -90,7 +93,8 @@ def play(
         mode="play",
         real_time=True,
         info={"hand": hand.description()},
-        attachments=[outputs.attach] if outputs else [],
+        attachments=attachments,
+        channels=None if brain else Channels(),
         stage=stage,
     )
     outcome = Outcome(run, "You", stage.interrupted, best.value)
@@ -99,6 +103,8 @@ def play(
         return outcome._replace(
             remark="The decoder or its neurons changed during play, and the scores mix them."
         )
+    if run.engine.course.changes:
+        return outcome._replace(remark="The settings changed during play, so this sets no best.")
     if _taught_nothing(run):
         outcome = outcome._replace(
             remark="The decoder had little to learn from. Reach for the targets in calibration."

@@ -12,9 +12,10 @@ from ..display.raster import Raster
 from ..display.scene import BURST_TIME, TRAIL_TIME, Scene
 from ..display.story import burst
 from ..display.view import View
+from ..loop.frame import Phase
 from ..loop.judges import SUCCESS
 from ..loop.task import Target
-from ..loop.trial import CUT_OFF, VOIDED, Trial
+from ..loop.trial import UNJUDGED, Trial
 from ..storage.session import Session
 from .neurons import draw_raster, new_raster
 
@@ -40,6 +41,7 @@ class Playback:
         self._status, self._block = ticks["status"].to_numpy(), ticks["block_index"].to_numpy(int)
         self._number = ticks["target"].fillna(0).to_numpy(int)
         self._inside, self._fill = ticks["inside"].to_numpy(), ticks["fill"].to_numpy()
+        self._phase, self._hidden = ticks["phase"].to_numpy(), ticks["hidden"].to_numpy(bool)
         is_test = np.array([block["kind"] == "test" for block in session.info["blocks"]])
         self._scored_ticks = np.cumsum(is_test[self._block] & (self._status == "running"))
         self.first_scored = int(np.argmax(self._scored_ticks > 0)) if len(self) else 0
@@ -52,7 +54,7 @@ class Playback:
         self._targets, self._decoders = logged("target"), logged("decoder")
         self._ends = [round(row.end_s / self.tick) for row in session.rows]
         self._tracked = {row.target for row in session.rows if row.tracked_s}
-        self.failures = {r for r in session.rows if r.outcome not in (SUCCESS, CUT_OFF, VOIDED)}
+        self.failures = {r for r in session.rows if r.outcome not in (SUCCESS, *UNJUDGED)}
         self._figures: tuple[int, list[Figure]] = -1, []
         self._raster: tuple[int, Raster] = 0, new_raster(session.bin_width)
 
@@ -87,9 +89,10 @@ class Playback:
         bursts = [
             burst(row, self._last_place(row), now)
             for row in self.session.rows[first:last]
-            if row.outcome not in (CUT_OFF, VOIDED)
+            if row.outcome not in UNJUDGED
         ]
         trail = slice(max(index + 1 - round(TRAIL_TIME / self.tick), 0), index + 1)
+        x, y, radius = (_latest(self._targets, index) or {}).get("stay", (0, 0, 0))
         return Scene(
             complex(self._cursor[index]),
             self.layout(index) if number else None,
@@ -99,6 +102,7 @@ class Playback:
             self._cursor[trail][self._block[trail] == self._block[index]].tolist(),
             bursts,
             number in self._tracked and self._fill[index] > 0,
+            phase=Phase(self._phase[index], complex(x, y), radius, bool(self._hidden[index])),
         )
 
     def hud(self, index: int) -> Hud:

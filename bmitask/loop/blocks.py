@@ -1,35 +1,120 @@
-"""A session is a list of blocks."""
+"""A session is a list of blocks, each with the rules that hold in it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, Self
 
+from ..errors import InputError
 from ..registry import load_class
-from ..settings.control import CursorSettings
+from ..settings.control import AdaptationSettings, AssistSettings, CursorSettings
+from ..settings.layers import flatten, nest
+from ..settings.rig import ChannelSettings, RewardSettings
+from ..settings.section import Section
+from ..settings.session import Settings
+from ..settings.trials import StaircaseSettings, TrialSettings
 from .task import Task
+
+SECTIONS = ("cursor", "trial", "staircase", "assist", "adaptation", "reward", "channels")
+"""With the task's, these are the settings that can change during a session."""
+CHANGEABLE_REWARD = ("reward.duration", "reward.automatic")
+"""The rest describe the rig, or guard against a slip."""
+
+Control = Literal["hand", "watch", "decoder"]
 
 
 @dataclass(frozen=True)
 class Block:
     kind: Literal["calibration", "test"]
     """Only test blocks are scored."""
-    control: Literal["hand", "watch", "decoder"]
+    control: Control
     """What moves the cursor. In `watch` it moves by itself."""
     duration: float | None
-    """Seconds of running. None lasts until the session is stopped."""
+    """Seconds of running. Without this or another limit, it lasts until the session ends."""
     task: Task
     cursor: CursorSettings
     fits: bool = False
     """Whether the decoder is fitted on this block when it ends."""
+    trial: TrialSettings = field(default_factory=TrialSettings)
+    staircase: StaircaseSettings = field(default_factory=StaircaseSettings)
+    assist: AssistSettings = field(default_factory=AssistSettings)
+    adaptation: AdaptationSettings = field(default_factory=AdaptationSettings)
+    reward: RewardSettings = field(default_factory=RewardSettings)
+    channels: ChannelSettings = field(default_factory=ChannelSettings)
+    trials: int | None = None
+    successes: int | None = None
+    advance: float | None = None
+    window: int = 1
+    name: str = ""
+    number: int | None = None
+    """Its place in the user's list of blocks, from 1."""
+    stage: int | None = None
+    """Its place among the stages, from 1."""
+    decoder: str = ""
+    """Which of the plan's decoders it uses. Empty text is the session's own."""
+    own: tuple[str, ...] = ()
+    """The keys that it sets itself, which outrank an operator's earlier changes."""
+    inserted: bool = False
+    """Whether a command put it in."""
+
+    def value(self, key: str) -> Any:
+        """A setting's, as JSON."""
+        section, _, name = key.partition(".")
+        return self._section(section).model_dump(mode="json", include={name})[name]
+
+    def changeable(self) -> dict[str, Any]:
+        """Every setting that can change, by its dotted key."""
+        tables = {name: self._section(name).model_dump(mode="json") for name in ("task", *SECTIONS)}
+        return {key: value for key, value in flatten(tables).items() if can_change(key)}
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """With new values for some dotted keys, which are checked."""
+        for key in changes:
+            if not can_change(key):
+                raise InputError(
+                    f"{key} can't change during a session. These can: task.*, "
+                    f"{', '.join(f'{name}.*' for name in SECTIONS if name != 'reward')}, "
+                    f"{' and '.join(CHANGEABLE_REWARD)}."
+                )
+        new: dict[str, Any] = {}
+        for name, table in nest(changes).items():
+            old = self._section(name)
+            values = old.model_dump() | table
+            new[name] = type(self.task)(**values) if name == "task" else old.parse(values, name)
+        return replace(self, **new)
+
+    def for_fitting(self, control: Control, duration: float) -> "Block":
+        """A calibration on this block's task, with nothing that would disturb the fit."""
+        cursor = CursorSettings(full_speed=self.cursor.full_speed)
+        if control == "decoder":
+            plain = {"gain": 1, "rotation": 0, "delay": 0, "smoothing": 0}
+            cursor = self.cursor.model_copy(update=plain)
+        kept = {name: getattr(self, name) for name in SECTIONS}
+        kept |= {"cursor": cursor, "staircase": StaircaseSettings(), "decoder": self.decoder}
+        return Block("calibration", control, duration, self.task, fits=True, **kept)
 
     def to_json(self) -> dict[str, Any]:
         task = {"name": self.task.name} | self.task.settings.model_dump(mode="json")
-        return vars(self) | {"task": task, "cursor": self.cursor.model_dump(mode="json")}
+        sections = {name: self._section(name).model_dump(mode="json") for name in SECTIONS}
+        return vars(self) | {"task": task} | sections
 
     @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> Self:
+    def from_json(cls, stored: Mapping[str, Any], session: Settings) -> Self:
+        """A section that wasn't stored with the block is the ``session``'s."""
+        values = {each.name: stored[each.name] for each in fields(cls) if each.name in stored}
         settings = dict(stored["task"])
-        task = load_class("task", settings.pop("name"), Task, from_file=True)(**settings)
-        cursor = CursorSettings.parse(stored["cursor"], "cursor")
-        return cls(
-            stored["kind"], stored["control"], stored["duration"], task, cursor, stored["fits"]
-        )
+        values["task"] = load_class("task", settings.pop("name"), Task, from_file=True)(**settings)
+        for name in SECTIONS:
+            shared = getattr(session, name)
+            values[name] = shared.parse(stored[name], name) if name in stored else shared
+        return cls(**values)
+
+    def _section(self, name: str) -> Section:
+        section: Section = self.task.settings if name == "task" else getattr(self, name)
+        return section
+
+
+def can_change(key: str) -> bool:
+    section, _, name = key.partition(".")
+    if section == "reward":
+        return key in CHANGEABLE_REWARD
+    return bool(name) and key != "task.name" and section in ("task", *SECTIONS)

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..decoding.adaptive import Adaptive
 from ..decoding.base import Decoder
-from ..settings.control import AdaptationSettings
+from .blocks import Block
 from .frame import Decoded
 from .guide import REACTION_TIME, guidance, turned_toward
 from .judges import Judge
@@ -17,16 +17,22 @@ from .judges import Judge
 class LoopDecoder:
     """A decoder that was fitted on fewer units than arrive gets the first ones."""
 
-    def __init__(self, decoder: Decoder, adaptation: AdaptationSettings) -> None:
+    def __init__(self, decoder: Decoder) -> None:
         self.decoder = decoder
         self.latest = Decoded()
         self.restarts = 0
         """How often the estimate wasn't finite, so that the decoder had to start afresh."""
-        self._adaptation = adaptation
+        self.adapted = False
         self._centre = complex(*decoder.centre)
         self._uses_target = decoder.uses_target
         self._has_springs = decoder.springs is not None
+        self._adaptive = isinstance(decoder, Adaptive)
         self._target = 0j
+
+    def follow(self, block: Block) -> None:
+        """Take on its adaptation and its dropped channels, which are numbers by now."""
+        self._adaptation = block.adaptation
+        self.decoder.exclude(n for n in block.channels.exclude if int(n) < self.decoder.units)
 
     def decode(self, counts: Array, cursor: complex, judge: Judge | None) -> Decoded:
         if judge is not None:
@@ -51,13 +57,14 @@ class LoopDecoder:
 
     def adapt(self, counts: Array, cursor: complex, judge: Judge, tick: float) -> None:
         """Learn from the bin just decoded, unless the subject can't have seen the target yet."""
-        if judge.age * tick < REACTION_TIME:
+        if judge.age * tick < REACTION_TIME or not self._adaptive:
             return
         if self._adaptation.intention == "guide":
             intended = guidance(judge, cursor)
         else:
             intended = turned_toward(judge, cursor, self.latest.velocity)
-        values = np.asarray(counts[: self.decoder.units], float)
+        values = self.decoder.heard(np.asarray(counts[: self.decoder.units], float))
+        self.adapted = True
         cast(Adaptive, self.decoder).adapt(values, _pair(cursor), _pair(intended), self._adaptation)
 
 

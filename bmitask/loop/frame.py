@@ -1,6 +1,6 @@
 """What goes into a tick, what comes out, and the parts that plug in at either end."""
 
-from typing import Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 from ..arrays import Array
 from .blocks import Block
@@ -12,6 +12,14 @@ Status = Literal["running", "waiting", "paused", "stalled", "unplugged", "fittin
 
 from_fields = tuple.__new__
 """Makes a named tuple from all its fields in a third of the usual time, which counts in a tick."""
+
+
+class Command(NamedTuple):
+    """What an operator asks for. Only ``set`` has a ``key``."""
+
+    name: str
+    value: Any = None
+    key: str | None = None
 
 
 class Input(NamedTuple):
@@ -27,6 +35,8 @@ class Input(NamedTuple):
     click: bool = False
     stamp: float | None = None
     """The stream's timestamp for the end of the bin."""
+    commands: tuple[Command, ...] = ()
+    """They apply together, before the rest of the tick."""
 
 
 class Decoded(NamedTuple):
@@ -39,6 +49,18 @@ class Decoded(NamedTuple):
     """What the cursor's law takes as the position: the springs' rest point, if there is one."""
 
 
+class Phase(NamedTuple):
+    """Where a trial stands."""
+
+    name: Literal["none", "held", "wait", "reach", "rest", "penalty"] = "none"
+    """While `held` the cursor can't move, and during a `wait` for the go cue it mustn't."""
+    anchor: complex = 0j
+    """For `wait`: the cursor must stay within ``radius`` of this."""
+    radius: float = 0.0
+    hidden: bool = False
+    """Whether the subject can't see the cursor."""
+
+
 class Frame(NamedTuple):
     """The state after a tick. It never changes, so it can be handed to another thread."""
 
@@ -47,6 +69,7 @@ class Frame(NamedTuple):
     status: Status
     block_index: int
     block: Block
+    """With its rules as they stand, after any change."""
     elapsed: int
     """Ticks of running in this block."""
     cursor: complex
@@ -64,6 +87,7 @@ class Frame(NamedTuple):
     """Present in the tick that ends a bin, if there is a decoder."""
     events: tuple[Event, ...]
     finished: tuple[Trial, ...]
+    phase: Phase = Phase()
 
 
 class Source(Protocol):

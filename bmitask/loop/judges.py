@@ -1,7 +1,7 @@
 """Deciding, tick by tick, whether a target has been acquired.
 
-Each judge counts ticks from its target's onset. A cursor that is first seen inside after tick e
-completes a hold of H ticks after tick e + H.
+Each judge counts ticks from its target's onset, or from the go cue if there is one.
+A cursor that is first seen inside after tick e completes a hold of H ticks after tick e + H.
 """
 
 import math
@@ -39,7 +39,8 @@ class Judge:
         self.approach = 0.0
         """The length of the cursor's path up to the present hold."""
         self.arrival = cursor
-        self._travelled = 0.0
+        self.travelled = 0.0
+        """The length of its whole path."""
         self._tick = loop.tick
         self._radius = target.diameter / 2
         self._hold = loop.ticks(target.hold)
@@ -48,12 +49,15 @@ class Judge:
     def step(self, cursor: complex, click: bool) -> str | None:
         """Take in one tick, and give the outcome if there is one."""
         self.age += 1
-        self._travelled += abs(cursor - self.cursor)
+        self.travelled += abs(cursor - self.cursor)
         outcome = self._decide(cursor, click)
         self.cursor = cursor
         if outcome is None and self.acquired is None and self.age >= self._timeout:
             return TIMEOUT
         return outcome
+
+    def covers(self, point: complex) -> bool:
+        return abs(point - self.position) <= self._radius
 
     def measures(self) -> dict[str, float]:
         """Columns of the trial's row that only this kind of judge knows."""
@@ -76,7 +80,7 @@ class Judge:
             self.first_entry = self.age
 
     def _acquire(self, cursor: complex) -> int:
-        self.acquired, self.approach, self.arrival = self.age, self._travelled, cursor
+        self.acquired, self.approach, self.arrival = self.age, self.travelled, cursor
         return self.age
 
     def _dwell(self, cursor: complex) -> str | None:
@@ -110,6 +114,9 @@ class GridJudge(ClickJudge):
         self._cell = self._cell_at(cursor)
         # The cell that the cursor starts in can't be chosen by mistake until it has been left.
         self._since: int | None = None
+
+    def covers(self, point: complex) -> bool:
+        return self._cell_at(point) == self._wanted
 
     def _decide(self, cursor: complex, click: bool) -> str | None:
         cell = self._cell_at(cursor)

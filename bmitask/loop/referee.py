@@ -1,98 +1,176 @@
-"""Showing a block's targets one after another, and writing a row for each."""
+"""Showing targets one after another, with the rests and waits between, and a row for each."""
 
-from collections.abc import Iterable, Iterator
+import cmath
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..settings.control import LoopSettings
+from ..settings.trials import Span
 from .blocks import Block
+from .frame import Phase
 from .geometry import dot
 from .judges import MISS, SUCCESS, Judge, judge_for
-from .task import Progress, Target, Task
-from .trial import CUT_OFF, Event, Trial, index_of_difficulty
+from .sequence import Sequence
+from .task import Target
+from .trial import CUT_OFF, EARLY, START, VOIDED, Event, Trial, index_of_difficulty
 
 DECIMALS = 9
 """Rows are rounded, so that 57 ticks read as 0.57 s and not as 0.5700000000000001."""
+REACTION_DISTANCE = 1.0
+"""In cm. The subject has reacted when the cursor is this much nearer than at the go cue."""
+DRAWS = ("rest", "penalty", "go_delay", "reset", "catch")
+"""Each has a generator of its own, so that turning one on changes none of the others."""
+
+_NO_PHASE, _REACH = Phase(), Phase("reach")
 
 
 class Referee:
-    """Appends to ``events`` and ``finished``, which the engine empties after each tick."""
+    """Appends to ``events``, ``finished`` and ``verdicts``, which the engine empties."""
 
     def __init__(self, loop: LoopSettings) -> None:
         self.judge: Judge | None = None
+        self.phase = _NO_PHASE
         self.trial = 1
         self.target_number = 0
+        self.waiting = self.resting = 0
+        """Ticks that are left before the go cue, and before the next trial."""
+        self.twist: complex | None = None
+        """What a catch trial multiplies the input by."""
+        self.between_trials = True
+        self.assisted = False
         self.events: list[Event] = []
         self.finished: list[Trial] = []
+        self.verdicts: list[tuple[bool, bool]] = []
+        """For each trial that has ended: whether it succeeded, and whether it was a catch."""
         self._loop = loop
+        self._penalty = 0
+        self._reaction: int | None = None
 
-    def begin(self, block: Block, index: int, random: np.random.Generator) -> None:
-        self._kind, self._index = block.kind, index
-        self._progress = Progress()
-        self._targets = _targets_of(block.task, random, self._progress)
-        self._previous: complex | None = None
-        self._previous_acquired = False
+    def begin(
+        self, block: Block, index: int, sequence: Sequence, draws: Mapping[str, np.random.Generator]
+    ) -> None:
+        self.block, self._index, self._sequence, self._draws = block, index, sequence, draws
+        self.resting = self._penalty = 0
+        self.phase, self.between_trials = _NO_PHASE, True
 
-    def show(self, tick: int, elapsed: int, cursor: complex, assisted: bool) -> bool:
-        """Show the next target. False means that the task has no more."""
-        self._progress.cursor, self._progress.time = cursor, elapsed * self._loop.tick
-        target = next(self._targets, None)
+    def start_from_centre(self) -> None:
+        self._sequence.previous, self._sequence.previous_acquired = 0j, True
+
+    def show(self, tick: int, cursor: complex, rests_at: complex, assisted: bool) -> bool:
+        """Show the next target. False means that the task has no more.
+
+        ``rests_at`` is where the cursor will be if the subject does nothing.
+        """
+        sequence, rules = self._sequence, self.block.trial
+        sequence.progress.cursor = cursor
+        sequence.progress.time = sequence.open_ticks * self._loop.tick
+        target, self._attempt = sequence.again or (sequence.next(), 1)
         if target is None:
             return False
-        self.judge = judge_for(target, self._loop, cursor)
+        judge = self.judge = judge_for(target, self._loop, cursor)
+        sequence.again = None
         self.target_number += 1
-        self._onset, self._assisted = tick, assisted
+        self._onset = self._go = tick
+        self._origin, self.assisted = cursor, assisted
+        self._cued, self._reaction, self._react_within = False, None, 0.0
+        fixed = target.path is None and rules.under_cursor == "start"
+        self._under_cursor = fixed and (judge.covers(cursor) or judge.covers(rests_at))
+        if self.between_trials:
+            self.between_trials, self._prepared, self._catch = False, False, False
+            self.twist, self._reach = None, _REACH
+        self.phase = self._reach
+        if not (self._prepared or self._under_cursor):
+            self._prepare_trial(cursor)
         self.events.append(Event("target", self._appearance(target)))
         return True
 
     def step(self, judge: Judge, cursor: complex, click: bool) -> None:
         was_inside = judge.inside
         outcome = judge.step(cursor, click)
+        if self._react_within and (
+            judge.inside or abs(cursor - judge.position) <= self._react_within
+        ):
+            self._reaction, self._react_within = judge.age, 0.0
         if judge.inside != was_inside:
             kind = "enter" if judge.inside else "leave"
             self.events.append(Event(kind, {"target": self.target_number}))
         if outcome is not None:
             self.close(outcome)
 
+    def wait(self, judge: Judge, cursor: complex) -> None:
+        """Take in one tick before the go cue."""
+        self.waiting -= 1
+        self._go += 1
+        judge.cursor, phase = cursor, self.phase
+        arrived = judge.target.path is None and judge.covers(cursor) and cursor != phase.anchor
+        if phase.name == "wait" and (arrived or abs(cursor - phase.anchor) > phase.radius):
+            self.close(EARLY)
+        elif not self.waiting:
+            self.judge = judge_for(judge.target, self._loop, cursor)
+            self.phase, self._cued = self._reach, True
+            self._react_within = max(abs(judge.position - cursor) - REACTION_DISTANCE, 1e-9)
+            self.events.append(Event("go", {"target": self.target_number}))
+
+    def rest(self) -> None:
+        """Take in one tick between trials."""
+        self.resting -= 1
+        if self._penalty:
+            self._penalty -= 1
+            if self.resting and not self._penalty:
+                self._announce("rest", self.resting)
+
     def close(self, outcome: str) -> None:
         """End the present target, if there is one."""
-        judge = self.judge
+        judge, sequence, rules = self.judge, self._sequence, self.block.trial
         if judge is None:
             return
+        succeeded, interrupted = outcome == SUCCESS, outcome in (CUT_OFF, VOIDED)
+        # A moving target is always entered at once, so there only never moving is doing nothing.
+        if succeeded and rules.under_cursor == "start" and not judge.travelled:
+            self._under_cursor = True
+        if succeeded and self._under_cursor:
+            outcome = START
         self.finished.append(self.row(judge, outcome))
         self.events.append(Event("outcome", {"target": self.target_number, "outcome": outcome}))
-        succeeded = outcome == SUCCESS
-        if succeeded and judge.target.ends_trial:
-            self.events.append(Event("reward", {"trial": self.trial}))
-        self.trial += judge.target.ends_trial or not succeeded
-        self._progress.succeeded = self._previous_acquired = succeeded
-        self._previous, self.judge = judge.position, None
+        self.judge, self.phase, self.waiting = None, _NO_PHASE, 0
+        if succeeded or interrupted or self._attempt > rules.retries:
+            sequence.progress.succeeded, sequence.previous = succeeded, judge.position
+            sequence.open_ticks += judge.age
+        else:
+            sequence.again = judge.target, self._attempt + 1
+        sequence.previous_acquired = succeeded
+        if judge.target.ends_trial or not succeeded:
+            if not interrupted and outcome != START:
+                self._end_trial(succeeded)
+            self.trial += 1
+            self.between_trials, self.twist = True, None
 
     def row(self, judge: Judge, outcome: str = CUT_OFF) -> Trial:
         """The row that the present target would get if it ended now."""
-        target, tick = judge.target, self._loop.tick
-        fixed = target.path is None
-        distance = None if self._previous is None else abs(target.position - self._previous)
-        acquired = judge.acquired if outcome == SUCCESS else None
+        target, tick, go = judge.target, self._loop.tick, self._go
+        fixed, previous = target.path is None, self._sequence.previous
+        distance = None if previous is None else abs(target.position - previous)
+        acquired = judge.acquired if outcome in (SUCCESS, START) else None
         selected = judge.acquired if fixed and outcome in (SUCCESS, MISS) else None
         measures: dict[str, Any] = judge.measures()
-        if fixed and acquired is not None and judge.first_entry is not None:
+        if outcome == SUCCESS and fixed and acquired is not None and judge.first_entry is not None:
             measures["dial_in_s"] = (acquired - judge.first_entry) * tick
             if judge.approach:
                 measures["path_efficiency"] = abs(judge.arrival - judge.start) / judge.approach
-        if selected is not None and self._previous is not None and distance:
-            axis = (target.position - self._previous) / distance
+        if selected is not None and previous is not None and distance:
+            axis = (target.position - previous) / distance
             measures["overshoot_cm"] = dot(judge.cursor - target.position, axis)
-        scored = target.scored and self._kind == "test" and not self._assisted
+        scored = target.scored and self.block.kind == "test" and not (self.assisted or self._catch)
         row = Trial(
             trial=self.trial,
-            block=self._kind,
+            block=self.block.kind,
             outcome=outcome,
             onset_s=self._onset * tick,
-            acquired_s=None if acquired is None else (self._onset + acquired) * tick,
-            end_s=(self._onset + judge.age) * tick,
+            acquired_s=None if acquired is None else (go + acquired) * tick,
+            end_s=(go + judge.age) * tick,
             target_x_cm=target.position.real,
             target_y_cm=target.position.imag,
             diameter_cm=float(target.diameter),
@@ -101,20 +179,68 @@ class Referee:
             if fixed and distance is not None
             else None,
             movement_time_s=None if selected is None else selected * tick,
-            scored=int(scored and fixed and outcome == SUCCESS and self._previous_acquired),
+            scored=int(
+                scored and fixed and outcome == SUCCESS and self._sequence.previous_acquired
+            ),
             target=self.target_number,
             block_index=self._index,
-            assisted=int(self._assisted),
-            start_x_cm=judge.start.real,
-            start_y_cm=judge.start.imag,
+            assisted=int(self.assisted),
+            start_x_cm=self._origin.real,
+            start_y_cm=self._origin.imag,
             end_x_cm=judge.cursor.real,
             end_y_cm=judge.cursor.imag,
             cells=target.grid**2 or None,
             sequence=target.sequence,
+            go_s=go * tick if self._cued else None,
+            reaction_time_s=self._reaction and self._reaction * tick,
+            attempt=self._attempt,
+            catch=int(self._catch),
+            under_cursor=int(self._under_cursor),
             **measures,
         )
         # Adding zero turns -0.0 into 0.0.
         return Trial._make(round(v, DECIMALS) + 0.0 if isinstance(v, float) else v for v in row)
+
+    @property
+    def pinned(self) -> bool:
+        """Whether the cursor is still held in the centre. It is asked only during a wait."""
+        return self._go - self._onset < self._held
+
+    def _prepare_trial(self, cursor: complex) -> None:
+        """At its first target that has to be reached for."""
+        rules, self._prepared = self.block.trial, True
+        if rules.catch and self.block.kind == "test":
+            self._catch = self._draws["catch"].random() < rules.catch
+        if self._catch:
+            twist = cmath.rect(rules.catch_gain, math.radians(rules.catch_rotation))
+            hides = twist == 1 if rules.catch_hides is None else rules.catch_hides
+            self.twist = twist
+            self.phase = self._reach = Phase("reach", hidden=hides)
+        self._held = 0 if isinstance(rules.reset, bool) else self._ticks("reset", rules.reset)
+        delay = self._ticks("go_delay", rules.go_delay)
+        self.waiting = max(self._held, delay)
+        if self.waiting:
+            self.phase = Phase("wait" if delay else "held", cursor, rules.stay)
+
+    def _end_trial(self, succeeded: bool) -> None:
+        rules, reward = self.block.trial, self.block.reward
+        if not self._under_cursor:
+            self.verdicts.append((succeeded, self._catch))
+        if succeeded and reward.automatic:
+            self.events.append(Event("reward", {"trial": self.trial, "duration": reward.duration}))
+        self._penalty = 0 if succeeded else self._ticks("penalty", rules.penalty)
+        self.resting = self._penalty + self._ticks("rest", rules.rest)
+        if self.resting:
+            self._announce("penalty" if self._penalty else "rest", self._penalty or self.resting)
+
+    def _announce(self, name: Any, ticks: int) -> None:
+        self.phase = Phase(name)
+        self.events.append(Event(name, {"duration": round(ticks * self._loop.tick, DECIMALS)}))
+
+    def _ticks(self, name: str, span: Span) -> int:
+        if isinstance(span, tuple):
+            span = self._draws[name].uniform(*span)
+        return self._loop.ticks(span) if span else 0
 
     def _appearance(self, target: Target) -> dict[str, Any]:
         detail: dict[str, Any] = {
@@ -126,19 +252,14 @@ class Referee:
             "hold": target.hold,
             "select": target.select,
         }
-        if target.grid:
-            detail["grid"] = target.grid
-        if target.others:
-            detail["others"] = [[other.real, other.imag] for other in target.others]
-        return detail
-
-
-def _targets_of(task: Task, random: np.random.Generator, progress: Progress) -> Iterator[Target]:
-    method = f"{type(task).__name__}.targets"
-    targets: object = task.targets(random, progress)
-    if not isinstance(targets, Iterable):
-        raise InputError(f"{method} must yield its targets one by one. Use yield, not return.")
-    for target in targets:
-        if not isinstance(target, Target):
-            raise InputError(f"{method} must yield Target(position, diameter), not {target!r}.")
-        yield target
+        rare = {
+            "grid": target.grid,
+            "others": [[other.real, other.imag] for other in target.others],
+            "attempt": self._attempt > 1 and self._attempt,
+            "under_cursor": self._under_cursor,
+            "catch": self._catch,
+            "hidden": self._reach.hidden,
+            "phase": self.waiting and self.phase.name,
+            "stay": self.waiting and [self._origin.real, self._origin.imag, self.phase.radius],
+        }
+        return detail | {key: value for key, value in rare.items() if value}

@@ -105,7 +105,7 @@ class Progress:
     succeeded: bool = True
     """Whether the last target was acquired."""
     time: float = 0.0
-    """Seconds of running since the block began."""
+    """Seconds that the subject has had for this block's targets. Rests and waits don't count."""
 
 
 class Task(ABC):
@@ -114,6 +114,11 @@ class Task(ABC):
     Settings: ClassVar[type[TaskSettings]] = TaskSettings
     instruction: str = "Move the cursor into each target."
     """One line for the player."""
+    rereads_settings: ClassVar[bool] = False
+    """Whether `targets` reads ``self.settings`` anew for each target, which makes a change cheap.
+
+    Otherwise, after a change, a new task is run through all the block's earlier targets.
+    """
 
     def __init__(self, **settings: Any) -> None:
         self.settings = self.Settings.parse(settings, "task")

@@ -7,6 +7,12 @@ CUT_OFF = "cut-off"
 """The outcome of a target that was showing when its block ended."""
 VOIDED = "voided"
 """The outcome of a target that a pause, a fault or a change of decoder interrupted."""
+START = "start"
+"""The outcome of a target that appeared under the cursor, and was held."""
+EARLY = "early"
+"""The outcome of leaving before the go cue."""
+UNJUDGED = (CUT_OFF, VOIDED, START)
+"""The outcomes that are neither a success nor a failure."""
 
 
 class Trial(NamedTuple):
@@ -41,11 +47,16 @@ class Trial(NamedTuple):
     cells: int | None = None
     sequence: int | None = None
     overshoot_cm: float | None = None
+    go_s: float | None = None
+    reaction_time_s: float | None = None
+    attempt: int = 1
+    catch: int = 0
+    under_cursor: int = 0
 
 
 class Event(NamedTuple):
     kind: str
-    """The loop's are block, status, decoder, target, enter, leave, outcome and reward."""
+    """Such as block, target, outcome, reward or command."""
     detail: dict[str, Any]
 
 

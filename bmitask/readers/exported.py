@@ -3,6 +3,7 @@
 These say everything themselves, and are never cleaned: a cursor may rest, or be put back.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -25,10 +26,12 @@ CSV_UNIT_PREFIX = "spikes_"
 NWB_BIN_PREFIX = "bin_"
 
 
-def session_recording(path: Path, asked: ReadOptions) -> Recording:
+def session_recording(
+    path: Path, asked: ReadOptions, blocks: Sequence[int | str] | None
+) -> Recording:
     from ..storage.session import load_session
 
-    recording = load_session(path).recording()
+    recording = load_session(path).recording(blocks)
     # With --test, one set of options serves two recordings, and only one may need them.
     unused = [flag(name) for name in _overrides(asked)]
     notes = [f"A session needs no {', '.join(unused)}, so that wasn't used."] * bool(unused)

@@ -1,6 +1,6 @@
 """From a path and some options to a recording."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import fields
 from pathlib import Path
@@ -39,15 +39,17 @@ class SpikeCounts(NamedTuple):
 
 
 @one_thread
-def load_recording(path: str | Path, **options: Any) -> Recording:
+def load_recording(
+    path: str | Path, *, blocks: Sequence[int | str] | None = None, **options: Any
+) -> Recording:
     """Read a session's folder, or a MAT, NPZ, NWB, XDF or CSV file.
 
     The keywords are the fields of `ReadOptions`. The result's ``notes`` say what was found in the
-    file, and what was done about it.
+    file, and what was done about it. Of a session, ``blocks`` chooses some.
     """
     asked = _checked(options)
     with _naming(path):
-        source = _open(user_path(path), asked)
+        source = _open(user_path(path), asked, blocks)
         return source if isinstance(source, Recording) else _assemble(source, asked)
 
 
@@ -92,10 +94,14 @@ def _naming(path: str | Path) -> Iterator[None]:
         raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from error
 
 
-def _open(path: Path, asked: ReadOptions) -> Recording | Catalogue:
+def _open(
+    path: Path, asked: ReadOptions, blocks: Sequence[int | str] | None = None
+) -> Recording | Catalogue:
     """A recording that this product made, or else the variables to make one from."""
     if path.is_dir() or path.name == DATABASE:
-        recording = session_recording(path, asked)
+        recording = session_recording(path, asked, blocks)
+    elif blocks:
+        raise InputError("Only a session's folder has blocks. Leave --block out.")
     else:
         catalogue = Catalogue(read_file(path, asked))
         if (exported := exported_recording(catalogue, asked)) is None:

@@ -28,7 +28,7 @@ SPEED_WINDOW = 0.05
 
 
 class Movement(NamedTuple):
-    """One target, at its onset and after each tick. Points are complex, in cm."""
+    """One target, at its onset or go cue, and after each tick. Points are complex, in cm."""
 
     row: Trial
     cursor: Array
@@ -46,7 +46,12 @@ def movements(session: Session, rows: Sequence[Trial]) -> list[Movement]:
     found = []
     for row in rows:
         onset, end = (round(time / session.tick) for time in (row.onset_s, row.end_s))
-        path = np.r_[complex(row.start_x_cm, row.start_y_cm), cursor[onset:end]]
+        first = complex(row.start_x_cm, row.start_y_cm)
+        if row.go_s is not None:
+            onset = round(row.go_s / session.tick)
+            first = cursor[onset - 1]
+        # In the last tick, the cursor may already have been put back for the next trial.
+        path = np.r_[first, cursor[onset : end - 1], complex(row.end_x_cm, row.end_y_cm)]
         place = complex(row.target_x_cm, row.target_y_cm)
         # The tick that ends a target already shows the next one.
         places = np.r_[place, target[onset : end - 1]]

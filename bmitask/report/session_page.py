@@ -5,16 +5,19 @@ from collections import Counter
 from datetime import datetime
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..analysis.cells import between, interval_of, settings_table, with_unit
 from ..analysis.intervals import score_intervals
 from ..analysis.labels import RATES, SCORE_LABELS, score_title, worth_showing
-from ..analysis.scores import score
-from ..loop.trial import CUT_OFF, VOIDED, Trial
+from ..analysis.scores import has_ended, score
+from ..loop.judges import SUCCESS
+from ..loop.trial import Trial
 from ..storage.session import Session
 from . import movement_plots, trial_plots, tuning_plots
 from .health import add_health, facts_table
+from .operation import add_operation
 from .page import Page
 
 MODES = {"simulate": "Simulated", "play": "Played", "live": "Recorded live"}
@@ -34,13 +37,14 @@ def session_page(session: Session) -> Page:
         else:
             page.text("No target ran its course, so there is nothing to score.", warning=True)
     elif not scores["targets"]:
-        page.text("Every target was assisted, so none is scored.", warning=True)
+        page.text("Every target was assisted or a catch trial, so none is scored.", warning=True)
     elif not scores["acquired"]:
         page.text("No target was acquired, so there is no movement time or bit rate.", warning=True)
 
     _add_scores(page, session, scores)
     _add_movement(page, session, _finished(rows) or rows)
     _add_trials(page, session, rows)
+    add_operation(page, session)
     _add_tuning(page, session)
     add_health(page, session)
     page.heading("Settings")
@@ -59,7 +63,7 @@ def _subtitle(session: Session) -> str:
 
 
 def _finished(rows: list[Trial]) -> list[Trial]:
-    return [row for row in rows if row.outcome not in (CUT_OFF, VOIDED)]
+    return [row for row in rows if has_ended(row)]
 
 
 def _add_scores(page: Page, session: Session, scores: dict[str, Any]) -> None:
@@ -83,7 +87,7 @@ def _add_scores(page: Page, session: Session, scores: dict[str, Any]) -> None:
     page.heading("Scores")
     rows = [(score_title(key), scores[key], spans[key]) for key in shown]
     table = pd.DataFrame(rows, columns=["Score", "Value", "95% CI"])
-    page.table("Over the test, without assisted targets", table, name="scores")
+    page.table("Over the test, without assisted and catch targets", table, name="scores")
     if intervals:
         page.text("The intervals are for this session alone. Other days will vary by more.")
 
@@ -129,8 +133,26 @@ def _add_trials(page: Page, session: Session, rows: list[Trial]) -> None:
         page.heading("Outcomes")
         counts = dict(Counter(row.outcome for row in rows).most_common())
         listed = ", ".join(f"{count} {outcome}" for outcome, count in counts.items())
-        caption = f"Outcomes: {listed}. A target that is cut off or voided isn't counted."
+        caption = (
+            f"Outcomes: {listed}. A target that is cut off, voided or only a start isn't counted."
+        )
         page.figure(caption, trial_plots.outcomes_figure(counts), name="outcomes")
+    ended = _finished(rows)
+    if any(row.catch or row.attempt > 1 for row in ended):
+        page.table("By kind of trial", _kinds_table(ended), name="kinds")
+
+
+def _kinds_table(rows: list[Trial]) -> pd.DataFrame:
+    trials = pd.DataFrame(rows)
+    kind = np.where(trials["catch"], "catch", np.where(trials["attempt"] > 1, "retry", "ordinary"))
+    trials["acquired"] = trials["outcome"] == SUCCESS
+    trials["time"] = trials["movement_time_s"].astype(float).where(trials["acquired"])
+    columns = {
+        "Targets": ("acquired", "size"),
+        "Success rate": ("acquired", "mean"),
+        "Movement time (s)": ("time", "mean"),
+    }
+    return trials.groupby(kind).agg(**columns).rename_axis("Kind").reset_index()
 
 
 def _add_tuning(page: Page, session: Session) -> None:
@@ -166,6 +188,7 @@ def _blocks_table(session: Session) -> pd.DataFrame:
         scores = score([row for row in session.rows if row.block_index == index], duration)
         cursor = block["cursor"]
         row = {"Block": index, "Kind": block["kind"], "Task": block["task"]["name"]}
+        row |= {"Name": block.get("name") or None, "Stage": block.get("stage")}
         row |= {"Control": block["control"], "Duration (s)": duration, "Gain": cursor["gain"]}
         row |= {"Rotation (°)": cursor["rotation"], "Delay (s)": cursor["delay"]}
         rows.append(row | {score_title(key): scores[key] for key in ("success_rate", *RATES)})

@@ -11,7 +11,7 @@ from scipy import stats
 from ..analysis.cells import between, cell
 from ..analysis.statistics import ALPHA
 from ..loop.judges import SUCCESS
-from ..loop.trial import CUT_OFF, VOIDED, Trial
+from ..loop.trial import UNJUDGED, Trial
 from .look import COLOURS, FAINT, INK, limit_to_range, new_figure
 
 LEAST_SPREAD = 0.25
@@ -83,7 +83,7 @@ def fitts_figure(rows: Sequence[Trial]) -> tuple[str, Figure] | None:
 
 def outcomes_figure(counts: Mapping[str, int]) -> Figure:
     figure, panel = new_figure(size=(5.5, 0.9 + 0.35 * len(counts)))
-    colours = {SUCCESS: COLOURS[0], CUT_OFF: FAINT, VOIDED: FAINT}
+    colours = {SUCCESS: COLOURS[0]} | dict.fromkeys(UNJUDGED, FAINT)
     bars = panel.barh(
         list(counts), list(counts.values()), 0.7, color=[colours.get(o, COLOURS[1]) for o in counts]
     )

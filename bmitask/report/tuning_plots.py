@@ -38,7 +38,9 @@ def direction_tuning(session: Session) -> DirectionTuning | None:
     ticks = session.bin_ticks
     steps = np.diff((ticks["cursor_x_cm"] + 1j * ticks["cursor_y_cm"]).to_numpy(), prepend=0)
     block = ticks["block_index"].to_numpy()
-    usable = (ticks["status"] == "running").to_numpy() & (np.diff(block, prepend=-1) == 0)
+    usable = (ticks["status"] == "running").to_numpy() & (
+        np.diff(session.bin_segments, prepend=-1) == 0
+    )
     usable &= (steps != 0) & (np.isfinite(session.spikes) & (session.spikes >= 0)).all(axis=1)
     by_decoder = np.array([each["control"] == "decoder" for each in session.info["blocks"]])[block]
     decoded = bool((usable & ~by_decoder).sum() < 2 * FEWEST_BINS)

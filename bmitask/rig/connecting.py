@@ -33,15 +33,14 @@ def connect(
 
 
 def _connect(found: Found, plan: Plan, say: Callable[[str], None]) -> Connection:
-    settings, decoder = plan.settings.stream, plan.decoder
-    assert decoder is not None
+    settings, fitted = plan.settings.stream, [each for each in plan.decoders if each.units]
     inlet = Inlet(found)
-    layout = layout_of(inlet.description, settings, decoder.units)
-    if decoder.units:
+    layout = layout_of(inlet.description, settings, fitted[0].units if fitted else 0)
+    for decoder in fitted:
         check_decoder(layout, decoder, settings)
-        if decoder.channels and not layout.labels:
-            say("The stream has no channel labels, so only its width could be checked.")
-    elif not layout.units:
+    if any(decoder.channels for decoder in fitted) and not layout.labels:
+        say("The stream has no channel labels, so only its width could be checked.")
+    if not layout.units:
         layout = layout._replace(units=_electrodes(found, say) * settings.units_per_channel)
     say(f"Reading {layout.form} of {layout.units} channels.")
     return Connection(inlet, layout)

@@ -93,6 +93,7 @@ class MonitorFeed:
             },
             "inside": frame.inside,
             "fill": frame.fill,
+            "phase": [frame.phase.name, _pair(frame.phase.anchor), frame.phase.radius],
             "bins": [b64encode(_raster_column(counts)).decode() for counts in bins],
         }
 

@@ -1,18 +1,20 @@
 """A live session: a spike stream, the loop, and the rig around them."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
+from ..channels import Channels
 from ..decoding.base import LawName
 from ..errors import InputError
 from ..loop.frame import Frame, Input, Source
 from ..running.conduct import conduct
 from ..running.plan import Plan
 from ..running.run import Run
+from ..seeds import new_seed
 from ..storage.folder import refuse_taken
 from ..streams.forms import check_bin
 from ..streams.source import StreamSource
@@ -41,27 +43,41 @@ def run_live(
     *,
     headless: bool,
     device: str | None = None,
+    console: bool = False,
+    waits: Collection[str] = (),
 ) -> Run:
     """Run it to its end. Whatever can be refused is refused before the folder is made.
 
     Args:
-        device: The hand to calibrate with. By default, a joystick if there is one and a window.
+        device: The subject's hand. By default, a joystick if there is one and a window.
+        waits: Who has to be ready first: the ``recorder``, the ``operator``, or both.
     """
     # The hand and the bin are settled later. This plan is for finding mistakes before any wait.
-    plan = planner(hand_law="position", defaults=None)
+    defaults: dict[str, Any] = {"seed": new_seed()}
+    plan = planner(hand_law="position", defaults=defaults)
     settings = plan.settings
-    if plan.decoder is None:
-        raise InputError("live needs a decoder. Pass --decoder NAME, or use play for hand control.")
+    if "recorder" in waits and not settings.stream.publish:
+        raise InputError("--wait recorder needs the markers, and stream.publish is empty.")
     refuse_taken(out)
     with ExitStack() as stack:
         window = None if headless else stack.enter_context(_open_window(plan, say))
         hand, law = _open_hand(device, plan, window, say)
         # Before the wait, so that a recorder or a simulated subject can connect meanwhile.
-        outputs = stack.enter_context(rig_outputs(plan, say, publish=True, spike_stream=name))
+        outputs = stack.enter_context(
+            rig_outputs(plan, say, publish=True, spike_stream=name, console=console)
+        )
+        if "recorder" in waits and outputs.outlets is not None:
+            markers = f"{settings.stream.publish}-markers"
+            say(f"Waiting for a recorder to read the stream {markers!r}. Ctrl-C gives up.")
+            while not outputs.outlets.is_recorded:
+                _show_wait(window, "Waiting for the recorder.")
+                time.sleep(0.02)
 
-        inlet, layout = connect(name, plan, say, lambda: _show_wait(window, name))
-        natural = {"loop.bin_width": layout.natural_bin(settings.loop.bin_width)}
-        plan = planner(hand_law=law, defaults=None if plan.decoder.units else natural)
+        looking = partial(_show_wait, window, f"Looking for the stream {name!r}.")
+        inlet, layout = connect(name, plan, say, looking)
+        if not any(decoder.units for decoder in plan.decoders):
+            defaults["loop.bin_width"] = layout.natural_bin(settings.loop.bin_width)
+        plan = planner(hand_law=law, defaults=defaults)
         check_bin(layout, plan.settings.loop.bin_width)
         report = outputs.reporter.report
         source = stack.enter_context(StreamSource(inlet, layout, plan.settings, report))
@@ -83,10 +99,22 @@ def run_live(
                 "hand": hand and hand.description(),
             },
             sinks=[source, outputs.reporter],
-            attachments=[outputs.attach, partial(HealthRecord, source)],
+            attachments=[
+                outputs.attach,
+                partial(HealthRecord, source),
+                partial(_announce, say, "operator" in waits),
+            ],
             stage=stage,
-            labels=layout.labels,
+            channels=Channels(layout.units, layout.labels),
         )
+
+
+def _announce(say: Callable[[str], None], waits_for_operator: bool, run: Run) -> None:
+    assert run.log is not None
+    say(f"Recording to {run.log.folder}")
+    if waits_for_operator:
+        run.requests.submit("pause")
+        say(f"To start, press Resume or run: bmitask send {run.log.folder} resume")
 
 
 class HealthRecord:
@@ -107,7 +135,7 @@ class HealthRecord:
 
 
 class WithHand:
-    """The stream sets the pace. The hand is logged throughout, but needed only to calibrate."""
+    """The stream sets the pace. The hand is always logged, but needed only in its own blocks."""
 
     def __init__(self, source: Source, hand: "Hand") -> None:
         self._source, self._hand = source, hand
@@ -139,7 +167,7 @@ def _open_window(plan: Plan, say: Callable[[str], None]) -> Iterator["Window"]:
         yield window
 
 
-def _show_wait(window: "Window | None", name: str) -> None:
+def _show_wait(window: "Window | None", text: str) -> None:
     if window is None:
         return
     from ..display.hud import Banner, Hud, draw_screen
@@ -149,7 +177,7 @@ def _show_wait(window: "Window | None", name: str) -> None:
         pass
     if not window.open:
         raise KeyboardInterrupt
-    banner = Banner("Connecting", f"Looking for the stream {name!r}.")
+    banner = Banner("Connecting", text)
     draw_screen(window.canvas, window.view, Scene(), Hud(banner=banner))
     window.flip()
 
@@ -157,7 +185,8 @@ def _show_wait(window: "Window | None", name: str) -> None:
 def _open_hand(
     device: str | None, plan: Plan, window: "Window | None", say: Callable[[str], None]
 ) -> tuple["Hand | None", LawName | None]:
-    if device is None and plan.blocks[0].fits and plan.settings.calibration.mode == "hand":
+    asked = plan.settings.calibration.mode == "hand"
+    if device is None and any(b.control == "hand" and (asked or not b.fits) for b in plan.blocks):
         device = "joystick"
     if device is None and (window is None or plan.blocks[0].control != "hand"):
         return None, None

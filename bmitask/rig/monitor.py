@@ -16,6 +16,7 @@ from ..display.scene import Scene
 from ..display.sdl import pygame
 from ..display.window import Window
 from ..errors import InputError
+from ..loop.frame import Phase
 from ..loop.task import Target
 from ..streams.discovery import Description, Wanted
 from ..streams.inlet import Inlet, clock
@@ -81,6 +82,9 @@ class Monitor:
 
     def draw(self, window: Window) -> None:
         scene = Scene(self._trail[-1], trail=self._trail)
+        if "phase" in self.state:
+            name, anchor, radius = self.state["phase"]
+            scene = scene._replace(phase=Phase(name, complex(*anchor), radius))
         if shown := self.state.get("target"):
             scene = scene._replace(
                 target=self._target,

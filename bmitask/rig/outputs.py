@@ -1,4 +1,4 @@
-"""A session's outputs to the rig: the reward line, the published streams and the terminal."""
+"""A session's outputs to the rig: the reward line, the published streams and the console."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -10,6 +10,7 @@ from ..loop.frame import Sink
 from ..running.plan import Plan
 from ..running.run import Run
 from ..storage.log import SessionLog
+from .beside import console_beside
 from .reporter import Reporter
 from .reward import RewardLine
 
@@ -27,6 +28,8 @@ class Outputs:
         self.outlets: TaskOutlets | None = None
         self.health: Callable[[], dict[str, Any]] = dict
         """Gives the spike stream's, for the monitor."""
+        self.console = False
+        """Whether to start the operator's page."""
         self._stack, self._spike_stream = stack, spike_stream
         settings = plan.settings
         if spike_stream is not None and settings.stream.publish:
@@ -39,7 +42,9 @@ class Outputs:
             self._valve = stack.enter_context(RewardLine(settings.reward, self.reporter.report))
 
     def attach(self, run: Run) -> None:
-        self.reporter.log = run.log
+        self.reporter.log, run.report = run.log, self.reporter.report
+        if self.console and run.log is not None:
+            self._stack.enter_context(console_beside(run.log.folder, self.reporter.say))
         sinks: list[Sink | None] = [self.outlets, self._valve]
         if self.outlets is not None:
             from .feed import MonitorFeed
@@ -55,10 +60,17 @@ class Outputs:
 
 @contextmanager
 def rig_outputs(
-    plan: Plan, say: Callable[[str], None], *, publish: bool, spike_stream: str = ""
+    plan: Plan,
+    say: Callable[[str], None],
+    *,
+    publish: bool,
+    spike_stream: str = "",
+    console: bool = False,
 ) -> Iterator[Outputs]:
     with ExitStack() as stack:
-        yield Outputs(plan, say, stack, spike_stream if publish else None)
+        outputs = Outputs(plan, say, stack, spike_stream if publish else None)
+        outputs.console = console
+        yield outputs
 
 
 def note_lsl_clock(log: SessionLog) -> None:

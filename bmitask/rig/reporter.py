@@ -41,6 +41,9 @@ class Reporter:
     def report(self, kind: str, message: str) -> None:
         if self.log is not None:
             self.log.add_event(kind, message=message)
+        self.say(message)
+
+    def say(self, message: str) -> None:
         self._lines.put(message)
 
     def write(self, frame: Frame) -> None:
@@ -52,6 +55,8 @@ class Reporter:
                     f"Calibrating for {frame.block.duration:g} s (the setting "
                     f"calibration.duration), under {frame.block.control} control."
                 )
+            elif kind == "block" and frame.block.stage:
+                self.say(f"Stage {frame.block.stage}. {frame.block.name}".strip())
 
     def _print(self) -> None:
         for line in iter(self._lines.get, None):

@@ -12,7 +12,7 @@ from ..settings.session import Settings
 from ..streams.discovery import Description
 from ..streams.inlet import clock
 from ..streams.link import Link
-from ..streams.published import CHANNELS, Screen, task_stream
+from ..streams.published import CHANNELS, FIRST_CHANNELS, Screen, task_stream
 from ..streams.sender import SpikeSender
 from ..subject.brain import Brain
 from ..subject.monkey import Monkey
@@ -59,7 +59,7 @@ def play_subject(
                     screen = Screen.of(samples[-1])
                 elif inlet.lost:
                     screen = Screen()
-            command = monkey.step(screen.cursor, screen.target)
+            command = monkey.step(screen.cursor, screen.target, waits=screen.waits)
             counts = brain.step(
                 monkey.position, command, monkey.target, calibrated=screen.calibrated
             )
@@ -68,5 +68,6 @@ def play_subject(
 
 
 def _check_task_stream(stream: Description) -> None:
-    if (stream.labels or ())[: len(CHANNELS)] != tuple(label for label, _ in CHANNELS):
+    labels = tuple(label for label, _ in CHANNELS[:FIRST_CHANNELS])
+    if (stream.labels or ())[:FIRST_CHANNELS] != labels:
         raise InputError(f"The stream {stream} isn't a task's, so the monkey can't watch it.")

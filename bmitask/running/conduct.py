@@ -1,13 +1,15 @@
-"""The one place where a source, sinks and a log become a session."""
+"""The one place where a source, sinks, a log and a command channel become a session."""
 
 import gc
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..channels import Channels
 from ..loop.frame import Sink, Source
 from ..storage.log import SessionLog
+from .listener import Questions, listening
 from .plan import Plan
 from .run import Run
 
@@ -29,31 +31,41 @@ def conduct(
     sinks: Sequence[Sink] = (),
     attachments: Sequence[Attachment] = (),
     stage: "Stage | None" = None,
-    labels: tuple[str, ...] | None = None,
+    channels: Channels | None = None,
+    questions: Questions | None = None,
     signals: bool = True,
 ) -> Run:
     """Run a logged session to its end. However that comes, the log is completed.
 
     Args:
+        real_time: Whether someone may be watching, and operating it.
         info: What else the log should keep.
         stage: Shows it in a window.
-        labels: Those of the source's channels.
+        channels: The source's. By default they are the simulated neurons.
+        questions: What the console may ask, besides giving commands.
         signals: Whether Ctrl-C ends the session in good order, rather than raising.
     """
     run = Run(
         plan,
-        source if stage is None else stage.gated(source),
+        source,
         sinks,
         # A simulation fits at once even when it is watched, so that watching changes nothing.
         real_time=real_time and mode != "simulate",
-        channels=lambda: labels,
+        channels=channels,
+        gate=None if stage is None else stage.gate,
     )
-    with run.stopped_by_signals(signals), _no_long_collections(real_time):
+    with run.stopped_by_signals(signals), _no_long_collections(real_time), ExitStack() as stack:
         log = run.log = SessionLog(plan, out, mode=mode, real_time=real_time)
         try:
-            for key, value in {**(info or {}), "channels": labels}.items():
+            for key, value in {**(info or {}), "channels": run.channels.labels}.items():
                 if value is not None:
                     log.add_info(key, value)
+            if real_time:
+                stack.enter_context(
+                    listening(
+                        run.requests, log.folder, {"alive": lambda _: True, **(questions or {})}
+                    )
+                )
             for attach in attachments:
                 attach(run)
             if stage is None:

@@ -11,9 +11,12 @@ from ..arrays import Array
 from ..decoding.base import Decoder
 from ..decoding.stored import decoder_from_bytes, decoder_to_bytes
 from ..errors import InputError
+from ..loop.blocks import Block
 from ..loop.frame import Frame
 from ..recording import Recording
 from ..storage.bins import as_recording, compact
+from ..storage.phases import JUMPS
+from .plan import Plan
 
 
 class Collector:
@@ -23,18 +26,24 @@ class Collector:
         self._bin_width, self._every_block = bin_width, every_block
         self._counts: list[Array] = []
         self._rows: list[tuple[complex, complex, int, bool, int, bool]] = []
+        self._segment = 0
+
+    def __len__(self) -> int:
+        return len(self._rows)
 
     def write(self, frame: Frame) -> None:
+        for kind, _ in frame.events:
+            self._segment += kind in JUMPS
         if frame.input.counts is not None and (frame.block.fits or self._every_block):
             self._counts.append(frame.input.counts)
-            usable = frame.target is not None
+            usable = frame.phase.name == "reach"
             self._rows.append(
                 (
                     frame.cursor,
                     frame.target_position,
                     frame.trial,
                     frame.inside,
-                    frame.block_index,
+                    self._segment,
                     usable,
                 )
             )
@@ -76,3 +85,37 @@ def start(work: Callable[[], Fitted], *, in_background: bool) -> Future[Fitted]:
     else:
         run()
     return future
+
+
+class Decoders:
+    """Gets each block its decoder: fitted on the latest calibration, or as it was left."""
+
+    def __init__(self, plan: Plan, labels: tuple[str, ...] | None) -> None:
+        self.collector = Collector(plan.settings.loop.bin_width)
+        self.calibration = plan.calibration
+        """The data of the latest fit."""
+        self._plan, self._labels = plan, labels
+        self._left: dict[str, bytes] = {}
+        self._key = ""
+
+    def work_for(self, block: Block, present: Decoder | None, anew: bool) -> Callable[[], Fitted]:
+        """``anew`` fits the ``present`` one again, on the calibration that has just ended."""
+        collected, self.collector = self.collector, Collector(self._plan.settings.loop.bin_width)
+        planned, key, self._key = self._plan.decoder_of(block), self._key, block.decoder
+        assert planned is not None
+        if present is not None and not anew:
+            self._left[key] = present.to_bytes()
+        left = None if anew else self._left.get(block.decoder)
+        decoder = present if anew and present is not None else planned
+
+        def work() -> Fitted:
+            if left is not None:
+                return Fitted(decoder_from_bytes(left), left)
+            if len(collected) or anew or not (decoder.units or self.calibration):
+                self.calibration = collected.recording(self._labels)
+            if decoder.units and not anew:
+                return fitted(decoder, None)
+            assert self.calibration is not None
+            return fitted(decoder, self.calibration.without(block.channels.exclude))
+
+        return work

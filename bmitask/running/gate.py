@@ -1,56 +1,31 @@
-"""Holding a session back, for a pause or a countdown."""
+"""Holding a session back, for a countdown or while the subject's picture has stopped."""
 
 from collections.abc import Callable
-from typing import Self
 
-from ..loop.frame import Frame, Input, Source
-from .plan import Plan
+from ..loop.blocks import Block
+from ..loop.frame import Input
 
 
 class Gate:
-    """A source around another. That one is still read, so it keeps the pace and loses nothing.
+    """The source is still read, so it keeps the pace and loses nothing.
 
     Args:
-        blind: Whether the subject's picture has stopped, which pauses the task too.
+        countdown: In ticks. It comes at the start, and when the task or its control changes.
+        blind: Whether the subject's picture has stopped.
     """
 
-    def __init__(
-        self, plan: Plan, countdown: float, blind: Callable[[], bool] = lambda: False
-    ) -> None:
-        self.paused = False
-        self._blind = blind
-        self.next_block = 0
-        """The block that the countdown leads to."""
-        self._blocks, self._loop = plan.blocks, plan.settings.loop
-        self._left = self._countdown = self._loop.ticks(countdown)
+    def __init__(self, countdown: int, blind: Callable[[], bool] = lambda: False) -> None:
+        self.ticks_left = 0
+        self._countdown, self._blind = countdown, blind
+        self._announced: tuple[str, str] | None = None
 
-    @property
-    def seconds_left(self) -> float:
-        return self._left * self._loop.tick
-
-    def around(self, source: Source) -> Self:
-        self._source = source
-        return self
-
-    def read(self, frame: Frame) -> Input | None:
-        given = self._source.read(frame)
-        if self._ends_before_a_change(frame):
-            self.next_block, self._left = frame.block_index + 1, self._countdown
-        if given is None:
-            return None
-        if self.paused or self._blind():
+    def admit(self, given: Input, block: Block, paused: bool) -> Input:
+        # A perturbation is no such change: it is meant to come unannounced.
+        if (now := (block.control, block.task.instruction)) != self._announced:
+            self._announced, self.ticks_left = now, self._countdown
+        if self._blind():
             return given._replace(status="paused")
-        if self._left and given.status == "running":
-            self._left -= 1
+        if self.ticks_left and given.status == "running" and not paused:
+            self.ticks_left -= 1
             return given._replace(status="waiting")
         return given
-
-    def _ends_before_a_change(self, frame: Frame) -> bool:
-        """A perturbation is no such change: it is meant to come unannounced."""
-        block = frame.block
-        if block.duration is None or frame.elapsed < self._loop.ticks(block.duration):
-            return False
-        return any(
-            (after.control, after.task.instruction) != (block.control, block.task.instruction)
-            for after in self._blocks[frame.block_index + 1 :][:1]
-        )

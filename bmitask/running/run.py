@@ -9,19 +9,23 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 
 from ..analysis.scores import Tally
+from ..channels import Channels
 from ..decoding.base import Decoder
-from ..decoding.stored import decoder_to_bytes
 from ..errors import InputError
 from ..loop.engine import Engine
-from ..loop.frame import Sink, Source
+from ..loop.frame import Frame, Sink, Source
 from ..recording import Recording
 from ..storage.log import SessionLog
 from ..threads import one_thread
-from .fitting import Collector, Fitted, fitted, start
+from .fitting import Decoders, Fitted, fitted, start
+from .gate import Gate
 from .plan import Plan
+from .requests import Requests
 
 THREAD_SWITCH = 0.0002
 """The longest that the window, the log or a fit can keep the interpreter from the loop, in s."""
+
+_CHANGES = {"block", "command", "staircase"}
 
 
 class _Abandoned(BaseException):
@@ -29,13 +33,13 @@ class _Abandoned(BaseException):
 
 
 class Run:
-    """One session. `run` blocks; `stop`, `swap`, `frame` and `tally` suit any other thread.
+    """One session. `run` blocks; `stop`, `swap`, `requests`, `frame` and `tally` suit any thread.
 
     Args:
         sinks: They get each frame before the log does, in this order.
         log: `run` closes it, however it ends.
-        real_time: Fit in the background, and pause rather than fail when the disk is full.
-        channels: Gives the labels of the channels that a decoder is being fitted on.
+        real_time: Fit in the background.
+        channels: The source's. By default they are the simulated neurons.
     """
 
     def __init__(
@@ -46,29 +50,38 @@ class Run:
         log: SessionLog | None = None,
         *,
         real_time: bool = False,
-        channels: Callable[[], tuple[str, ...] | None] = lambda: None,
+        channels: Channels | None = None,
+        gate: Gate | None = None,
     ) -> None:
-        self.plan, self.log = plan, log
-        self.engine = Engine(plan.settings, plan.blocks, plan.hand_law)
+        self.plan, self.log, self.sinks = plan, log, list(sinks)
+        self.channels = Channels(plan.settings.neurons.count) if channels is None else channels
+        self.engine = Engine(plan.settings, plan.blocks, plan.hand_law, self.channels)
+        self.requests = Requests(plan, self.engine)
         self.frame = self.engine.first_frame()
         """The latest."""
         self.tally = Tally(plan.settings.loop.tick)
-        self.calibration = plan.calibration
-        """The data of the latest fit."""
         self.stopping = False
+        self.report: Callable[[str, str], None] = self._log_fault
+        """Gets a fault's kind and message."""
         self.at_end: list[Callable[[], None]] = []
         """Called after the last tick, however it ends, while the log is still open."""
-        self.sinks = list(sinks)
-        self._source, self._finished = source, False
-        self._real_time, self._channels = real_time, channels
-        self._collector = Collector(plan.settings.loop.bin_width)
+        self._source, self._gate, self._real_time = source, gate, real_time
+        self._finished = self._recalibrating = False
+        self._logged_blocks = len(plan.blocks)
+        self._decoders = Decoders(plan, self.channels.labels)
         self._fit: Future[Fitted] | None = None
+        self._swapping = False
         self._fitting_thread: threading.Thread | None = None
 
     @property
     def decoder(self) -> Decoder | None:
         """The one in the loop."""
         return None if self.engine.decoding is None else self.engine.decoding.decoder
+
+    @property
+    def calibration(self) -> Recording | None:
+        """The data of the latest fit."""
+        return self._decoders.calibration
 
     def stop(self) -> None:
         self.stopping = True
@@ -81,6 +94,7 @@ class Run:
         if self.calibration is None:
             raise InputError("This session has no calibration data to fit another decoder on.")
         data = self.calibration.with_units(slice(units))
+        self._swapping = True
         self._fit = start(partial(fitted, decoder, data), in_background=self._real_time)
         return self._fit
 
@@ -125,69 +139,94 @@ class Run:
             raise _Abandoned
 
     def _loop(self) -> None:
-        engine, log, read = self.engine, self.log, self._source.read
+        engine, log, read, gate = self.engine, self.log, self._source.read, self._gate
+        requests, waiting = self.requests, self.requests.waiting
         writes = [sink.write for sink in (*self.sinks, self.tally)]
+        if log is not None:
+            log.add_info("units", self.channels.units)
         while not (engine.done or self.stopping):
             given = read(self.frame)
             if given is None:
                 break
             if engine.awaits_decoder or self._fit is not None:
                 self._tend_fit()
+            if gate is not None:
+                given = gate.admit(given, engine.block, engine.operator.paused)
             if log is not None and log.trouble:
                 given = given._replace(status="disk-full")
+            if waiting:
+                given = requests.join(given)
             frame = self.frame = engine.step(given)
             try:
                 for write in writes:
                     write(frame)
             finally:
-                if log is not None:
-                    shown = frame.events and any(event.kind == "target" for event in frame.events)
-                    log.write(frame, engine.open_trial() if shown else None)
-            if given.counts is not None:
-                self._collector.write(frame)
+                if log is not None and frame.events:
+                    self._log_eventful(log, frame)
+                elif log is not None:
+                    log.write(frame, None)
+                if given.commands:
+                    requests.answer(frame)
+            if given.counts is not None or frame.events:
+                self._decoders.collector.write(frame)
+
+    def _log_eventful(self, log: SessionLog, frame: Frame) -> None:
+        kinds = {event.kind for event in frame.events}
+        # Before the frame, so that no tick is saved without the block that it belongs to.
+        if len(blocks := self.engine.course.blocks) > self._logged_blocks:
+            self._logged_blocks = len(blocks)
+            log.add_info("blocks", [block.to_json() for block in blocks])
+        if log.real_time and (kinds & _CHANGES or (frame.finished and frame.block.advance)):
+            self._log_state(log)
+        log.write(frame, self.engine.open_trial() if "target" in kinds else None)
+
+    def _log_state(self, log: SessionLog) -> None:
+        log.add_info("state", self.engine.course.state())
+
+    def _log_fault(self, kind: str, message: str) -> None:
+        if self.log is not None:
+            self.log.add_event(kind, message=message)
 
     def _tend_fit(self) -> None:
-        if self._fit is None:
+        engine = self.engine
+        if self._fit is None or (self._swapping and engine.awaits_decoder):
+            self._swapping, self._recalibrating = False, self.frame.block.inserted
+            anew = self.frame.block.fits and self.decoder is not None
+            work = self._decoders.work_for(engine.block, self.decoder, anew)
             self._fitting_thread = threading.current_thread()
             try:
-                self._fit = self._start_fit()
+                # Before the first tick nothing is running, and the first bin must be decoded.
+                self._fit = start(work, in_background=self._real_time and engine.tick > 0)
             finally:
                 self._fitting_thread = None
         fit = self._fit
         if not fit.done():
             return
         self._fit = None
-        if fit.exception() and not self.engine.awaits_decoder:
+        if not (error := fit.exception()):
+            decoder, stored = fit.result()
+        elif self._swapping:
             return
-        decoder, stored = fit.result()
-        self.engine.install(decoder)
+        elif self._recalibrating and self.decoder is not None:
+            self.report("fit-fault", f"The recalibration failed, so the decoder stays. {error}")
+            decoder, stored = fitted(self.decoder, None)
+        else:
+            raise error
+        engine.install(decoder)
         if self.log is not None:
-            self.log.add_decoder(self.engine.tick, stored)
-
-    def _start_fit(self) -> Future[Fitted]:
-        decoder = self.plan.decoder
-        assert decoder is not None
-        if not self.engine.tick:
-            # Nothing is running yet, and the first bin must already be decoded.
-            return start(partial(fitted, decoder, self.calibration), in_background=False)
-        collected, self._collector = self._collector, Collector(self.plan.settings.loop.bin_width)
-
-        def fit() -> Fitted:
-            data: Recording = collected.recording(self._channels())
-            self.calibration = data
-            return fitted(decoder, data)
-
-        return start(fit, in_background=self._real_time)
+            self.log.add_decoder(engine.tick, stored)
 
     def _close_log(self) -> None:
-        last = self.engine.open_trial()
+        self.requests.close()
+        last, decoding = self.engine.open_trial(), self.engine.decoding
         if last is not None:
             self.tally.trials.append(last)
         if self.log is None:
             return
         try:
-            if self.decoder is not None and self.plan.settings.adaptation.method != "none":
-                self.log.add_decoder(None, decoder_to_bytes(self.decoder))
+            self._log_state(self.log)
+            if decoding is not None and decoding.adapted:
+                self.log.add_decoder(None, decoding.decoder.to_bytes())
         finally:
             self.log.close(last)
 

@@ -10,6 +10,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Protocol
 
 from ..display.canvas import Canvas
@@ -18,8 +19,10 @@ from ..display.photodiode import Photodiode
 from ..display.sdl import pygame
 from ..display.story import Story
 from ..display.window import Window
+from ..errors import InputError
 from ..inputs.hand import Hand
-from ..loop.frame import Frame, Source
+from ..loop.blocks import Block
+from ..loop.frame import Frame
 from .gate import Gate
 from .plan import Plan
 from .run import Run
@@ -72,7 +75,7 @@ class Stage:
         self._status, self._hurried = status, hurried
         self._tick = plan.settings.loop.tick
         wait = plan.settings.display.countdown if countdown else 0
-        self.gate = Gate(plan, wait, lambda: window.held)
+        self.gate = Gate(plan.settings.loop.ticks(wait), lambda: window.held)
         self._frames: deque[Frame] = deque()
         self._story = Story(self._tick)
         self._photodiode = Photodiode(plan.settings.display)
@@ -87,9 +90,6 @@ class Stage:
         self._free_to_draw.set()
         self.interrupted = False
         """Whether a signal or closing the window ended the session."""
-
-    def gated(self, source: Source) -> Source:
-        return self.gate.around(source)
 
     def write(self, frame: Frame) -> None:
         self._frames.append(frame)
@@ -131,7 +131,8 @@ class Stage:
             self._finished_by_key = True
             run.stop()
         elif event.key in (pygame.K_p, pygame.K_SPACE) and not self._rushing(run.frame):
-            self.gate.paused = not self.gate.paused
+            with suppress(InputError):  # It may have just ended.
+                run.requests.submit("resume" if run.engine.operator.paused else "pause")
 
     def _rushing(self, frame: Frame) -> bool:
         return self._hurried and frame.block.fits
@@ -146,7 +147,7 @@ class Stage:
             self._photodiode.see(frame)
             if self._panel is not None:
                 self._panel.see(frame)
-        if (count := math.ceil(self.gate.seconds_left)) != self._count:
+        if (count := math.ceil(self.gate.ticks_left * self._tick)) != self._count:
             cue, self._count = "count" if count else "start", count
         if cue is not None:
             self._window.sounds.play(cue)
@@ -185,27 +186,21 @@ class Stage:
                 figures.append(Figure("Streak", str(self._story.streak), "in a row"))
         if frame.assistance:
             figures.append(Figure("Assistance", f"{100 * frame.assistance:.0f}", "%"))
-        decoder = (run.decoder or plan.decoder) if block.control == "decoder" else None
+        decoder = (run.decoder or plan.decoder_of(block)) if block.control == "decoder" else None
         if decoder is not None:
             control = decoder.name + (" (told the target)" if decoder.uses_target else "")
         else:
             control = "calibrating" if block.fits else self._player
         same_task = block.task.name == plan.settings.task["name"]
         return Hud(
-            title=plan.task_name if same_task else block.task.name,
+            title=block.name or (plan.task_name if same_task else block.task.name),
             subtitle=control,
             figures=figures,
             progress=block.duration and elapsed / block.duration,
-            header=self._instruction(frame.block_index),
+            header=_instruction(block),
             footer=self._status() or KEYS,
             banner=self._banner(run),
         )
-
-    def _instruction(self, index: int) -> str:
-        block = self._plan.blocks[index]
-        if block.control == "watch":
-            return "Watch the cursor, and imagine moving it."
-        return block.task.instruction
 
     def _banner(self, run: Run) -> Banner | None:
         frame = self._frame
@@ -215,10 +210,15 @@ class Stage:
         if self._rushing(frame):
             return Banner("Calibrating", "The monkey moves by hand, faster than real time.")
         if frame.status == "waiting" and self._count:
-            index = self.gate.next_block
-            block = self._plan.blocks[index]
+            block = frame.block
             lead = "Your neurons drive the cursor.\n" if block.control == "decoder" else ""
             lead = "First, teach the decoder.\n" if block.fits else lead
-            notes = self._hand.notes if self._hand and not index else []
-            return Banner(str(self._count), "\n".join([lead + self._instruction(index), *notes]))
+            notes = self._hand.notes if self._hand and not frame.block_index else []
+            return Banner(str(self._count), "\n".join([lead + _instruction(block), *notes]))
         return BANNERS.get(frame.status)
+
+
+def _instruction(block: Block) -> str:
+    if block.control == "watch":
+        return "Watch the cursor, and imagine moving it."
+    return block.task.instruction + (" Wait until it lights up." if block.trial.go_delay else "")

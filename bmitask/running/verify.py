@@ -1,11 +1,13 @@
 """Running a session's logged inputs through the loop again."""
 
+from collections.abc import Iterator
 from itertools import zip_longest
 from typing import NamedTuple
 
 from ..decoding.stored import decoder_from_bytes
 from ..loop.blocks import Block
 from ..loop.engine import Engine
+from ..loop.frame import Frame
 from ..loop.trial import Trial
 from ..settings.session import Settings
 from ..storage.session import Session
@@ -30,28 +32,45 @@ class Verdict(NamedTuple):
         return self.difference is None
 
 
-@one_thread
+class Replay:
+    """Iterating gives each tick's frame, with the cursor that was logged for it."""
+
+    def __init__(self, session: Session) -> None:
+        info, self._session = session.info, session
+        settings = Settings.from_table(session.settings)
+        blocks = [Block.from_json(b, settings) for b in info["blocks"] if not b.get("inserted")]
+        self.engine = Engine(settings, blocks, info["hand_law"], session.channels)
+        self.overran = False
+        """Whether the log goes on after the loop has ended."""
+
+    def __iter__(self) -> Iterator[tuple[Frame, complex]]:
+        engine, stored = self.engine, dict(self._session.stored_decoders())
+        with one_thread:
+            for given, cursor in self._session.inputs():
+                if engine.done:
+                    self.overran = True
+                    return
+                if engine.tick in stored:
+                    engine.install(decoder_from_bytes(stored[engine.tick]))
+                yield engine.step(given), cursor
+
+
 def verify(session: Session) -> Verdict:
-    blocks = [Block.from_json(block) for block in session.info["blocks"]]
-    engine = Engine(Settings.from_table(session.settings), blocks, session.info["hand_law"])
-    stored = dict(session.stored_decoders())
+    replay = Replay(session)
+    engine, largest = replay.engine, 0.0
     trials: list[Trial] = []
-    largest = 0.0
 
     def differs(where: str) -> Verdict:
         return Verdict(False, engine.tick, len(trials), where, largest)
 
-    for given, cursor in session.inputs():
-        if engine.done:
-            return differs(f"the log goes on after tick {engine.tick}, where the loop ends")
-        if engine.tick in stored:
-            engine.install(decoder_from_bytes(stored[engine.tick]))
-        frame = engine.step(given)
+    for frame, cursor in replay:
         trials += frame.finished
         if frame.cursor != cursor:
             largest = max(error := abs(frame.cursor - cursor), largest)
             if not error <= TOLERANCE:
                 return differs(f"the cursor is {error:.3g} cm away in tick {frame.tick}")
+    if replay.overran:
+        return differs(f"the log goes on after tick {engine.tick}, where the loop ends")
     logged = session.rows
     if (last := engine.open_trial()) is not None:
         # After a crash, the open target's row is still the one written at its onset.

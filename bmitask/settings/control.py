@@ -34,6 +34,8 @@ class CursorSettings(Section):
     """Turns the input counter-clockwise, in degrees. It is 0 during calibration."""
     delay: float = Field(0.0, ge=0, le=5)
     """Delays the input, in seconds. It is 0 during calibration."""
+    smoothing: float = Field(0.0, ge=0, le=10)
+    """Smooths the input of any law, with this time constant in seconds. It is 0 in calibration."""
     retention: float = Field(0.85, ge=0, lt=1)
     """For `virtual-mass`: the share of its velocity that the cursor keeps over 50 ms."""
     mixing: float = Field(0.5, ge=0, le=1)

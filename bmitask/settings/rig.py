@@ -1,8 +1,8 @@
-"""Settings of a live rig: its streams and its reward."""
+"""Settings of a live rig: its streams, its channels and its reward."""
 
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from .control import LONGEST_TIME
 from .section import Section
@@ -37,7 +37,24 @@ class StreamSettings(Section):
     """What the published streams' names begin with. Empty text publishes nothing."""
 
 
+class ChannelSettings(Section):
+    exclude: tuple[int | str, ...] = ()
+    """Channels that no decoder hears: 0-based numbers, ranges such as `"4-7"`, or labels."""
+
+    @field_validator("exclude", mode="before")
+    @classmethod
+    def _one_is_a_list(cls, value: object) -> object:
+        items = [value] if isinstance(value, int | str) else value
+        if not isinstance(items, list | tuple) or any(isinstance(i, bool | float) for i in items):
+            raise ValueError('it should be a list such as [3, "5-8"]')
+        return [item for item in items if item != ""]
+
+
 class RewardSettings(Section):
+    automatic: bool = True
+    """Whether a completed trial is rewarded. The operator can always give one."""
+    manual_limit: int = Field(20, ge=0, le=600)
+    """The most rewards that the operator can give in a minute."""
     port: str = ""
     """The serial port that gets a pulse for each reward, such as COM3 or /dev/ttyUSB0."""
     line: Literal["data", "dtr", "rts"] = "data"

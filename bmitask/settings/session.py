@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from ..errors import InputError, unknown
 from .control import (
@@ -16,20 +16,54 @@ from .control import (
 )
 from .display import DisplaySettings, JoystickSettings
 from .layers import flatten
-from .rig import RewardSettings, StreamSettings
+from .rig import ChannelSettings, RewardSettings, StreamSettings
 from .section import Section
 from .subject import FaultSettings, MonkeySettings, NeuronSettings, SubjectSettings
+from .trials import StaircaseSettings, TrainingSettings, TrialSettings
 
 
 class BlockSettings(Section):
-    duration: float = Field(gt=0, le=LONGEST_TIME)
-    """The block's length, in seconds."""
+    name: str = ""
+    """What reports and the console call it."""
+    duration: float | None = Field(None, gt=0, le=LONGEST_TIME)
+    """It ends after this many seconds, or as soon as another of these limits is reached."""
+    trials: int | None = Field(None, ge=1)
+    """It ends after this many trials."""
+    successes: int | None = Field(None, ge=1)
+    """It ends after this many successful trials."""
+    advance: float | None = Field(None, gt=0, le=1)
+    """Makes it a stage, which ends when this share of the last `window` trials succeeded."""
+    window: int = Field(50, ge=1, le=100_000)
+    """For `advance`: how many trials count as recent, across resumed sessions too."""
     scored: bool = True
     """False makes it a period of familiarisation, which is logged as calibration."""
     task: dict[str, Any] = Field(default_factory=dict)
     """Changes to the task's settings. With a `name`, another task altogether."""
+    decoder: dict[str, Any] = Field(default_factory=dict)
+    """Changes to the decoder's settings. With a `name`: another decoder, a file, or `hand`."""
     cursor: dict[str, Any] = Field(default_factory=dict)
     """Changes to the cursor's settings, such as a rotation, a gain or a delay."""
+    trial: dict[str, Any] = Field(default_factory=dict)
+    """Changes to the trials' structure."""
+    staircase: dict[str, Any] = Field(default_factory=dict)
+    """Changes to the staircase."""
+    assist: dict[str, Any] = Field(default_factory=dict)
+    """Changes to the assistance, which then fades from the block's start."""
+    adaptation: dict[str, Any] = Field(default_factory=dict)
+    """Changes to the adaptation."""
+    reward: dict[str, Any] = Field(default_factory=dict)
+    """Changes to `reward.duration` and `reward.automatic`."""
+    channels: dict[str, Any] = Field(default_factory=dict)
+    """Other channels to drop."""
+
+    @field_validator("task", "decoder", mode="before")
+    @classmethod
+    def _a_name_alone(cls, value: object) -> object:
+        return {"name": value} if isinstance(value, str) else value
+
+    @property
+    def has_end(self) -> bool:
+        return any((self.duration, self.trials, self.successes, self.advance))
 
 
 class Settings(Section):
@@ -41,6 +75,9 @@ class Settings(Section):
     """Another number gives the same neurons and targets, with independent noise."""
     task: dict[str, Any] = Field(default_factory=dict)
     decoder: dict[str, Any] = Field(default_factory=dict)
+    trial: TrialSettings = Field(default_factory=TrialSettings)
+    staircase: StaircaseSettings = Field(default_factory=StaircaseSettings)
+    training: TrainingSettings = Field(default_factory=TrainingSettings)
     loop: LoopSettings = Field(default_factory=LoopSettings)
     cursor: CursorSettings = Field(default_factory=CursorSettings)
     calibration: CalibrationSettings = Field(default_factory=CalibrationSettings)
@@ -53,6 +90,7 @@ class Settings(Section):
     display: DisplaySettings = Field(default_factory=DisplaySettings)
     joystick: JoystickSettings = Field(default_factory=JoystickSettings)
     stream: StreamSettings = Field(default_factory=StreamSettings)
+    channels: ChannelSettings = Field(default_factory=ChannelSettings)
     reward: RewardSettings = Field(default_factory=RewardSettings)
     blocks: tuple[BlockSettings, ...] = ()
 
@@ -85,6 +123,13 @@ class Settings(Section):
             BlockSettings.parse(block, f"blocks[{number}]")
             for number, block in enumerate(blocks, 1)
         ]
+        for number, block in enumerate(values["blocks"], 1):
+            # Only the last can be open-ended, and alone it is more likely a slip.
+            if not block.has_end and (number < len(blocks) or number == 1):
+                raise InputError(
+                    f"blocks[{number}].duration needs a value, or else its trials, successes or "
+                    "advance. Only the last of several blocks can go on until the session ends."
+                )
         return cls.parse(values)
 
 

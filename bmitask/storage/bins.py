@@ -1,5 +1,7 @@
 """A session's bins: how their counts are stored, and how they become a recording."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..arrays import Array, Mask
@@ -22,19 +24,32 @@ def unpack(blob: bytes, units: int) -> Array:
     return np.frombuffer(blob, TYPES[len(blob) // units])
 
 
+def unpack_all(rows: Sequence[tuple[bytes, int]]) -> Array:
+    """Bins × units. Most often all have one type, and can be read at once."""
+    if not rows:
+        return np.zeros((0, 0), int)
+    blobs, units = [blob for blob, _ in rows], rows[0][1]
+    if len(set(map(len, blobs))) > 1:
+        return np.array([unpack(*row) for row in rows])
+    return np.frombuffer(b"".join(blobs), TYPES[len(blobs[0]) // units]).reshape(-1, units).copy()
+
+
 def as_recording(
     spikes: Array,
     cursor: Array,
     target: Array,
     trial: Array,
     inside: Mask,
-    block: Array,
+    segment: Array,
     usable: Mask,
     *,
     bin_width: float,
     channels: tuple[str, ...] | None,
 ) -> Recording:
-    """The bins in which a target was showing. Points are complex, at the end of each bin."""
+    """The bins in which the subject was reaching. Points are complex, at the end of each bin.
+
+    ``segment`` changes wherever the cursor was put back.
+    """
     if not usable.any():
         raise InputError("The task never ran while spikes were arriving, so there is no data.")
     whole = Recording(
@@ -43,7 +58,7 @@ def as_recording(
         bin_width,
         np.column_stack([target.real, target.imag]),
         trial=trial,
-        starts=np.diff(block, prepend=-1) != 0,
+        starts=np.diff(segment, prepend=-1) != 0,
         holding=inside,
         centre=(0, 0),
         channels=channels,

@@ -55,7 +55,7 @@ class SessionLog:
         self._extras: deque[tuple[str, Row]] = deque()
         self._unsaved: dict[str, list[Row]] = {table: [] for table in COLUMNS}
         self._tick = 0
-        self._real_time = real_time
+        self.real_time = real_time
         self._closing = threading.Event()
         info["started"] = datetime.now().astimezone().isoformat(timespec="milliseconds")
         self.started = time.perf_counter()
@@ -68,7 +68,7 @@ class SessionLog:
     def write(self, frame: Frame, open_trial: Trial | None) -> None:
         """``open_trial`` stands in for the present target's row until that target ends."""
         self._tick = frame.tick
-        if self._real_time:
+        if self.real_time:
             self._frames.append((frame, open_trial, time.perf_counter() - self.started))
             return
         self._frames.append((frame, open_trial, NULL))
@@ -91,7 +91,7 @@ class SessionLog:
         if self._closing.is_set():
             return
         self._closing.set()
-        if self._real_time:
+        if self.real_time:
             self._writer.join()
         self._gather()
         if last is not None:
@@ -172,7 +172,7 @@ def _create(path: Path, info: dict[str, Any], real_time: bool) -> sqlite3.Connec
 
 def _tick_row(frame: Frame, clock: float) -> Row:
     tick, status, block, _, _, cursor, trial, number, shown, target, inside, fill = frame[:12]
-    position, velocity, _, _, click, _ = frame.input
+    position, velocity, _, _, click, _, _ = frame.input
     return (
         tick,
         status,

@@ -10,16 +10,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..analysis.scores import score
-from ..arrays import Array
+from ..arrays import Array, Mask
+from ..channels import Channels
 from ..decoding.base import Decoder
 from ..decoding.stored import decoder_from_bytes
-from ..errors import InputError
+from ..errors import InputError, unknown
 from ..files import user_path
-from ..loop.frame import Input
+from ..loop.frame import Command, Input
+from ..loop.operator import command_from
 from ..loop.trial import CUT_OFF, Trial
 from ..recording import Recording
-from .bins import as_recording, unpack
+from .bins import as_recording, unpack, unpack_all
 from .database import journal_of, reading
+from .migrations import bring_up_to_date, trial_columns
+from .phases import JUMPS, PHASE_EVENTS, Logged, phases_at, running_ticks
 from .schema import COLUMNS, DATABASE
 
 if TYPE_CHECKING:
@@ -58,8 +62,10 @@ class Session:
             self.tick: float = self.settings["loop"]["tick"]
             self.bin_width: float = self.settings["loop"]["bin_width"]
             self._last: int = database.execute("SELECT max(tick) FROM ticks").fetchone()[0] or 0
-            query = f"SELECT {', '.join(Trial._fields)} FROM trials ORDER BY target"
-            self.rows = [Trial._make(row) for row in database.execute(query)]
+            (self.format,) = database.execute("PRAGMA user_version").fetchone()
+            bring_up_to_date(self.settings, self.format)
+            query = f"SELECT {', '.join(trial_columns(self.format))} FROM trials ORDER BY target"
+            self.rows = [Trial(*row) for row in database.execute(query)]
             """The rows of `trials`, as named tuples."""
         self.missing = None if self.complete or had_journal else journal.name
         """The file that a crash leaves the newest data in, if it isn't there."""
@@ -94,8 +100,11 @@ class Session:
 
     @cached_property
     def ticks(self) -> "pd.DataFrame":
-        """A row for each tick: the hand, the cursor and the target at its end."""
-        return self._timed("ticks", COLUMNS["ticks"])
+        """A row for each tick: the hand, the cursor, the target and the phase at its end."""
+        ticks = self._timed("ticks", COLUMNS["ticks"])
+        names, hidden = phases_at(ticks["tick"].to_numpy(), self.logged(*PHASE_EVENTS))
+        running = (ticks["status"] == "running").to_numpy(bool)
+        return ticks.assign(phase=np.where(running, names, "none"), hidden=1 * (hidden & running))
 
     @cached_property
     def bins(self) -> "pd.DataFrame":
@@ -106,6 +115,41 @@ class Session:
     def bin_ticks(self) -> "pd.DataFrame":
         """For each row of `spikes`, the row of `ticks` in which that bin ended."""
         return self.ticks.set_index("tick").loc[self.bins["tick"]]
+
+    @property
+    def bin_segments(self) -> Array:
+        """For each row of `spikes`, a number that changes where the cursor was put back."""
+        jumps = [tick for tick, _, _ in self.logged(*JUMPS)]
+        return np.searchsorted(jumps, self.bins["tick"].to_numpy(), "right")
+
+    @property
+    def bins_in_use(self) -> Mask:
+        """For each row of `spikes`, whether the subject was reaching for a target."""
+        ticks = self.bin_ticks
+        return np.asarray(ticks["target"].notna() & (ticks["phase"] == "reach"), bool)
+
+    @property
+    def channels(self) -> Channels:
+        labels = self.info.get("channels")
+        return Channels(self.info.get("units", 0), None if labels is None else tuple(labels))
+
+    @property
+    def excluded(self) -> tuple[int, ...]:
+        """The channels that were dropped when it ended."""
+        state = self.info.get("state", {})
+        planned = self.info["blocks"][state.get("block_index", 0)].get("channels", {})
+        chosen = state.get("changes", {}).get("channels.exclude", planned.get("exclude", ()))
+        return self.channels.numbers(chosen)
+
+    def logged(self, *kinds: str) -> list[Logged]:
+        """The events of these kinds, in order, without the cost of a table."""
+        query = f"""
+            SELECT tick, kind, detail FROM events
+            WHERE tick <= ? AND kind IN ({", ".join("?" * len(kinds))}) ORDER BY tick, rowid
+        """
+        with reading(self._file) as database:
+            rows = database.execute(query, (self._last, *kinds))
+            return [(tick, kind, json.loads(detail)) for tick, kind, detail in rows]
 
     @cached_property
     def events(self) -> "pd.DataFrame":
@@ -118,10 +162,20 @@ class Session:
         """Bins × units: integers, unless the stream gave rates."""
         query = "SELECT counts, units FROM bins WHERE tick <= ? ORDER BY tick"
         with reading(self._file) as database:
-            bins = [unpack(*row) for row in database.execute(query, (self._last,))]
-            counts = np.array(bins) if bins else np.zeros((0, 0), int)
+            counts = unpack_all(database.execute(query, (self._last,)).fetchall())
         # Small unsigned types would wrap around in the user's arithmetic.
         return counts if counts.dtype.kind == "f" else counts.astype(np.int64)
+
+    def mean_counts(self) -> Array:
+        """Each unit's mean over all bins, in far less time and memory than `spikes` takes."""
+        query = "SELECT counts, units FROM bins WHERE tick <= ?"
+        total, bins = np.zeros(0), 0
+        with reading(self._file) as database:
+            found = database.execute(query, (self._last,))
+            while rows := found.fetchmany(4096):
+                total = (total if bins else 0) + unpack_all(rows).sum(axis=0, dtype=float)
+                bins += len(rows)
+        return total / max(bins, 1)
 
     @property
     def decoder(self) -> Decoder | None:
@@ -137,10 +191,8 @@ class Session:
     @cached_property
     def block_durations(self) -> list[float]:
         """How long the task ran in each block, in seconds."""
-        query = "SELECT block_index, count(*) FROM ticks WHERE status = 'running' AND tick <= ?"
-        with reading(self._file) as database:
-            ticks = dict(database.execute(f"{query} GROUP BY block_index", (self._last,)))
-            return [round(ticks.get(i, 0) * self.tick, 9) for i in range(len(self.info["blocks"]))]
+        ticks = running_ticks(self.logged("block", "status"), self._last, len(self.info["blocks"]))
+        return [round(count * self.tick, 9) for count in ticks]
 
     def scores(self) -> dict[str, Any]:
         """What ``bmitask score --json`` prints."""
@@ -149,49 +201,69 @@ class Session:
         result = {"session": str(self.path)}
         result |= {key: self.info[key] for key in ("task", "decoder", "uses_target", "seed")}
         scores = result | score(self.rows, sum(tests.values())) | {"complete": self.complete}
+        if stage := self.info.get("state", {}).get("stage"):
+            scores["stage"] = stage
         if self.missing:
             scores["missing_file"] = self.missing
         if len(tests) > 1:
             scores["blocks"] = [
                 {"block_index": index, "task": self.info["blocks"][index]["task"]["name"]}
+                | {key: self.info["blocks"][index].get(key) or None for key in ("name", "stage")}
                 | score([row for row in self.rows if row.block_index == index], time)
                 for index, time in tests.items()
             ]
         return scores | {key: self.info[key] for key in REPORTED if key in self.info}
 
-    def recording(self) -> Recording:
-        """The spikes with the cursor and target, leaving out the bins in which the task stood."""
+    def recording(self, blocks: Sequence[int | str] | None = None) -> Recording:
+        """The spikes with the cursor and target, in the bins in which the subject was reaching.
+
+        Args:
+            blocks: Only these: by ``block_index``, by name, or as ``calibration`` or ``test``.
+        """
         if not len(self.spikes):
             raise InputError(
                 f"{self.path} holds no spikes: it was played by hand. "
                 "Use a session from simulate, live or play --decoder."
             )
         ticks = self.bin_ticks
-        channels = self.info.get("channels")
         return as_recording(
             self.spikes,
             (ticks["cursor_x_cm"] + 1j * ticks["cursor_y_cm"]).to_numpy(),
             (ticks["target_x_cm"].fillna(0) + 1j * ticks["target_y_cm"].fillna(0)).to_numpy(),
             ticks["trial"].to_numpy(),
             ticks["inside"].to_numpy(bool),
-            ticks["block_index"].to_numpy(),
-            ticks["target"].notna().to_numpy(),
+            self.bin_segments,
+            self.bins_in_use if blocks is None else self.bins_in_use & self._bins_of(blocks),
             bin_width=self.bin_width,
-            channels=None if channels is None else tuple(channels),
+            channels=self.channels.labels,
         )
 
     def inputs(self) -> Iterator[tuple[Input, complex]]:
         """Each tick's input, with the cursor's position that came of it."""
         query = """
-            SELECT hand_x_cm, hand_y_cm, hand_vx_cm_s, hand_vy_cm_s, status, click,
+            SELECT tick, hand_x_cm, hand_y_cm, hand_vx_cm_s, hand_vy_cm_s, status, click,
                    cursor_x_cm, cursor_y_cm, counts, units
             FROM ticks LEFT JOIN bins USING (tick) WHERE tick <= ? ORDER BY tick
         """
+        commands: dict[int, tuple[Command, ...]] = {}
+        for tick, _, detail in self.logged("command"):
+            commands[tick] = (*commands.get(tick, ()), command_from(detail))
         with reading(self._file) as database:
-            for x, y, vx, vy, status, click, *rest in database.execute(query, (self._last,)):
+            for tick, x, y, vx, vy, status, click, *rest in database.execute(query, (self._last,)):
                 counts = None if rest[2] is None else unpack(*rest[2:])
-                given = Input(complex(x, y), complex(vx, vy), counts, status, bool(click))
-                yield given, complex(*rest[:2])
+                hand, asked = (complex(x, y), complex(vx, vy)), commands.get(tick, ())
+                yield Input(*hand, counts, status, bool(click), None, asked), complex(*rest[:2])
+
+    def _bins_of(self, chosen: Sequence[int | str]) -> Mask:
+        names = [
+            {str(index), block["kind"], block.get("name") or ""} - {""}
+            for index, block in enumerate(self.info["blocks"])
+        ]
+        wanted = {str(name) for name in chosen}
+        for name in sorted(wanted.difference(*names)):
+            raise unknown(f"block of {self.path}", name, set().union(*names))
+        indices = [index for index, own in enumerate(names) if own & wanted]
+        return np.isin(self.bin_ticks["block_index"].to_numpy(), indices)
 
     def _timed(self, table: str, columns: Sequence[str]) -> "pd.DataFrame":
         query = f"SELECT {', '.join(columns)} FROM {table} WHERE tick <= ? ORDER BY tick, rowid"

@@ -22,7 +22,12 @@ CHANNELS = (
     ("calibrating", "boolean"),
     ("trial", "number"),
     ("tick", "number"),
+    ("cursor_hidden", "boolean"),
+    ("stay_x", "cm"),
+    ("stay_y", "cm"),
 )
+FIRST_CHANNELS = 11
+"""Those that every release has published."""
 
 
 def published_id(name: str, spike_stream: str) -> str:
@@ -39,18 +44,26 @@ def task_stream(prefix: str, spike_stream: str) -> Wanted:
 class Screen(NamedTuple):
     """What a subject sees of a published sample."""
 
-    cursor: complex = 0j
+    cursor: complex | None = 0j
     target: complex | None = None
+    """Before a go cue, it is the place to stay in."""
     calibrated: bool = False
+    waits: bool = False
 
     @classmethod
     def of(cls, sample: Array) -> Self:
         values = dict(zip((label for label, _ in CHANNELS), sample.tolist(), strict=False))
-        shown = math.isfinite(values["target_x"])
+
+        def point(name: str) -> complex | None:
+            x, y = (values.get(f"{name}_{axis}", math.nan) for axis in "xy")
+            return complex(x, y) if math.isfinite(x) else None
+
+        stay = point("stay")
         return cls(
-            complex(values["cursor_x"], values["cursor_y"]),
-            complex(values["target_x"], values["target_y"]) if shown else None,
+            None if values.get("cursor_hidden") else point("cursor"),
+            point("target") if stay is None else stay,
             bool(values["running"] and not values["calibrating"]),
+            stay is not None,
         )
 
 
@@ -80,13 +93,20 @@ class TaskOutlets:
             let_readers_finish(self._markers, self._task)
         del self._task, self._markers
 
+    @property
+    def is_recorded(self) -> bool:
+        """Whether anything reads the markers, as no monitor or simulated subject does."""
+        return bool(self._markers.have_consumers())
+
     def write(self, frame: Frame) -> None:
         now, cursor, target, at = clock(), frame.cursor, frame.target, frame.target_position
         self._tick = frame.tick
         shown = (math.nan,) * 3 if target is None else (at.real, at.imag, target.diameter)
         state = frame.inside, frame.fill, frame.status == "running", frame.block.fits
+        phase, anchor, _, hidden = frame.phase
+        stay = (anchor.real, anchor.imag) if phase == "wait" else (math.nan,) * 2
         self._task.push_sample(
-            (cursor.real, cursor.imag, *shown, *state, frame.trial, frame.tick), now
+            (cursor.real, cursor.imag, *shown, *state, frame.trial, frame.tick, hidden, *stay), now
         )
         for kind, detail in frame.events:
             marker = json.dumps({"event": kind, "tick": frame.tick, **detail})

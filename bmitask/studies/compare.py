@@ -10,11 +10,11 @@ import pandas as pd
 from ..decoding.base import Decoder
 from ..decoding.create import HAND, share_settings
 from ..errors import InputError
-from ..running.plan import make_plan
+from ..running.earlier import open_decoder
 from ..seeds import generator
 from ..settings.layers import Table, merge, nest
 from ..settings.presets import task_label
-from ..simulation import DEFAULTS
+from ..simulation import simulation_plan
 from ..subject.tuning import Tuning
 from .comparison import Comparison
 from .measures import SIMULATION_CAVEAT, at_least, check_score
@@ -118,13 +118,18 @@ def _recipes(
         shared = {"neurons.count": fitted[0].units, "loop.bin_width": fitted[0].bin_width}
         table = merge(nest(shared), table)
     names = [given.name if isinstance(given, Decoder) else str(given) for given in named.values()]
-    shares = share_settings(names, table.get("decoder", {}))
+    shares = share_settings(names, table.get("decoder", {}), open_decoder)
     recipes = {}
     for (label, given), share in zip(named.items(), shares, strict=True):
         own = table | {"decoder": share}
         if given == HAND:
             own = {key: value for key, value in for_hand(table).items() if key != "cursor"}
-        plan = make_plan(name, given, own, duration=duration, seed=seed, defaults=DEFAULTS)
+        plan = simulation_plan(name, given, own, duration=duration, seed=seed)
+        if any(block.decoder for block in plan.settings.blocks):
+            raise InputError(
+                "compare gives each decoder every block, so a block can't name its own. "
+                "Take that out, or use simulate."
+            )
         recipes[label] = Recipe.of(plan, tuning)
     return recipes
 
@@ -150,10 +155,13 @@ def _run(
 
 
 def _protocol(settings: Table, familiarisation: float, same_neurons: bool) -> str:
-    scored = settings["duration"] or sum(b["duration"] for b in settings["blocks"] if b["scored"])
+    tests = [block for block in settings["blocks"] if block["scored"]]
+    scored = f"{settings['duration'] or sum(block['duration'] or 0 for block in tests):g} s"
+    if any(block["trials"] or block["successes"] or block["advance"] for block in tests):
+        scored = "the blocks"
     return (
         f"Each session has {'the same' if same_neurons else 'new'} neurons and "
         f"{settings['calibration']['duration']:g} s of calibration, which the decoders share. "
         f"They then take turns in shuffled order, on the same targets: {familiarisation:g} s of "
-        f"familiarisation, and {scored:g} s that are scored."
+        f"familiarisation, and {scored} that are scored."
     )

@@ -6,16 +6,17 @@ from pathlib import Path
 from typing import Any, Self
 
 from ..decoding.base import Decoder
-from ..decoding.create import HAND, create_decoder
+from ..decoding.create import HAND
 from ..decoding.stored import decoder_from_bytes, decoder_to_bytes
 from ..errors import InputError
 from ..loop.blocks import Block
+from ..running.earlier import open_decoder
 from ..running.fitting import Collector
-from ..running.plan import Plan, make_plan
+from ..running.plan import Plan
 from ..running.run import Run
 from ..settings.layers import Table, merge, nest
 from ..settings.presets import resolved, task_table
-from ..simulation import run_unlogged
+from ..simulation import run_unlogged, simulation_plan
 from ..subject.brain import Brain
 from ..subject.simulated import SimulatedSubject
 from ..subject.tuning import Tuning
@@ -48,7 +49,7 @@ class Recipe:
     def plan(self) -> Plan:
         given = self.decoder
         decoder = decoder_from_bytes(given) if isinstance(given, bytes) else given
-        return make_plan(self.settings["task"]["name"], decoder, self.settings)
+        return simulation_plan(self.settings["task"]["name"], decoder, self.settings)
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ def for_hand(table: Mapping[str, Any]) -> Table:
 
 
 def fitted_decoders(decoders: Sequence[str | Path | Decoder]) -> list[Decoder]:
-    made = (d if isinstance(d, Decoder) else create_decoder(d) for d in decoders if d != HAND)
+    made = (d if isinstance(d, Decoder) else open_decoder(d) for d in decoders if d != HAND)
     return [decoder for decoder in made if decoder.units]
 
 
@@ -110,7 +111,8 @@ def _familiarised(plan: Plan, duration: float) -> tuple[Block, ...]:
     if plan.decoder is None or not duration:
         return plan.blocks
     first = sum(block.fits for block in plan.blocks)
-    practice = replace(plan.blocks[first], kind="calibration", duration=duration)
+    limits: dict[str, Any] = dict.fromkeys(("trials", "successes", "advance", "stage"))
+    practice = replace(plan.blocks[first], kind="calibration", duration=duration, **limits)
     return (*plan.blocks[:first], practice, *plan.blocks[first:])
 
 

@@ -18,10 +18,11 @@ from ..analysis.labels import SCORE_LABELS
 from ..decoding.create import HAND, share_settings
 from ..errors import InputError
 from ..files import user_path
-from ..running.plan import Plan, make_plan
+from ..running.earlier import open_decoder
+from ..running.plan import Plan
 from ..settings.layers import Table, flatten, merge, nest, parse_value
 from ..settings.presets import task_label
-from ..simulation import DEFAULTS
+from ..simulation import simulation_plan
 from ..subject.tuning import Tuning
 from .journal import Journal, digest
 from .measures import SIMULATION_CAVEAT, at_least, check_score
@@ -166,11 +167,11 @@ class Sweep:
     def _plan(self, point: Table) -> Plan:
         decoder = str(point.get("decoder", self._decoders[0]))
         table = merge(self._table, nest({k: v for k, v in point.items() if k != "decoder"}))
-        shares = share_settings(self._decoders, table.get("decoder", {}))
+        shares = share_settings(self._decoders, table.get("decoder", {}), open_decoder)
         table["decoder"] = shares[self._decoders.index(decoder)]
         if decoder == HAND and len(self._decoders) > 1:
             table = for_hand(table)
-        return make_plan(self._name, decoder, table, defaults=DEFAULTS)
+        return simulation_plan(self._name, decoder, table)
 
     def _seeded(self, recipe: Recipe, number: int) -> Recipe:
         # A fitted decoder only suits the neurons that it was fitted on.

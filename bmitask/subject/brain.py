@@ -19,7 +19,7 @@ class Planned(Protocol):
     def settings(self) -> Settings: ...
 
     @property
-    def decoder(self) -> Decoder | None: ...
+    def decoders(self) -> list[Decoder]: ...
 
 
 class Brain:
@@ -43,11 +43,12 @@ class Brain:
     @classmethod
     def for_plan(cls, plan: Planned, tuning: Tuning | None = None) -> "Brain":
         brain = cls(plan.settings, tuning)
-        if plan.decoder is not None and plan.decoder.units not in (0, brain.tuning.units):
-            raise InputError(
-                f"The decoder was fitted on {plan.decoder.units} units, but there are "
-                f"{brain.tuning.units} neurons. Leave neurons.count out, or fit it again."
-            )
+        for decoder in plan.decoders:
+            if decoder.units not in (0, brain.tuning.units):
+                raise InputError(
+                    f"The decoder was fitted on {decoder.units} units, but there are "
+                    f"{brain.tuning.units} neurons. Leave neurons.count out, or fit it again."
+                )
         return brain
 
     def step(

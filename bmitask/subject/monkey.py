@@ -37,9 +37,10 @@ class Monkey:
         self._speed, self._easing = settings.speed, settings.easing
         self._least_noise, self._noise_growth = settings.noise, settings.noise_growth
         self._delay = round(settings.delay / tick)
-        self._screens: deque[tuple[complex, complex | None, float]] = deque(
-            [(0j, None, 0.0)] * self._delay
+        self._screens: deque[tuple[complex | None, complex | None, float, bool]] = deque(
+            [(0j, None, 0.0, False)] * self._delay
         )
+        self._seen = self._shown_next = 0j
         self._commands = deque([0j] * self._delay)
         self._unseen = 0j
         self._target_velocity = 0j
@@ -49,15 +50,29 @@ class Monkey:
         self._noise = _correlated(noise, settings.noise_correlation ** (tick / CORRELATION_TIME))
         self._attention = _attention(lapses, settings, tick) if settings.lapses else repeat(True)
 
-    def step(self, cursor: complex, target: complex | None, click_radius: float = 0.0) -> complex:
+    def step(
+        self,
+        cursor: complex | None,
+        target: complex | None,
+        click_radius: float = 0.0,
+        waits: bool = False,
+    ) -> complex:
         """Show it this tick's screen, and get its command, in cm/s.
 
-        ``click_radius`` is the target's radius if it has to be clicked.
+        Args:
+            cursor: None while it is hidden. The monkey then goes by its own commands.
+            click_radius: The target's radius if it has to be clicked.
+            waits: Whether ``target`` is the place to stay in until the go cue.
         """
-        self._screens.append((cursor, target, click_radius))
-        cursor, target, click_radius = self._screens.popleft()
+        self._screens.append((cursor, target, click_radius, waits))
+        cursor, target, click_radius, waits = self._screens.popleft()
+        if cursor is None:
+            cursor = confined(self._seen + self._shown_next * self._tick)
+        self._seen = cursor
         self.position = confined(cursor + self._unseen * self._tick)
-        if target != self.target or self._target_velocity:
+        if waits:
+            self.target, self._target_velocity = target, 0j
+        elif target != self.target or self._target_velocity:
             self._follow(target)
         command = 0j
         self.click = False
@@ -74,7 +89,8 @@ class Monkey:
                 # It then waits to see what came of the click.
                 self.click, self._until_click = True, self._delay + 1
         self._commands.append(command)
-        self._unseen += command - self._commands.popleft()
+        self._shown_next = self._commands.popleft()
+        self._unseen += command - self._shown_next
         spread = math.hypot(self._least_noise, self._noise_growth * abs(command))
         return command + spread * next(self._noise)
 

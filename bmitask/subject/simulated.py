@@ -21,11 +21,14 @@ class SimulatedSubject:
 
     def read(self, frame: Frame) -> Input:
         monkey, target = self._monkey, frame.target
+        phase, anchor, _, hidden = frame.phase
         if target is None:
             command = monkey.step(frame.cursor, None)
+        elif phase == "wait":
+            command = monkey.step(frame.cursor, anchor, waits=True)
         else:
             radius = target.diameter / 2 if target.select == "click" else 0.0
-            command = monkey.step(frame.cursor, frame.target_position, radius)
+            command = monkey.step(None if hidden else frame.cursor, frame.target_position, radius)
         counts = self.brain.step(
             monkey.position, command, monkey.target, calibrated=is_calibrated(frame)
         )
@@ -33,4 +36,4 @@ class SimulatedSubject:
             self._on_the_way.append(command)
             command = self._on_the_way.popleft()
         self._hand = confined(self._hand + command * self._tick)
-        return from_fields(Input, (self._hand, command, counts, "running", monkey.click, None))
+        return from_fields(Input, (self._hand, command, counts, "running", monkey.click, None, ()))

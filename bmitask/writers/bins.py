@@ -35,8 +35,12 @@ def bin_series(session: Session) -> dict[str, Series]:
         "trial": Series(ticks["trial"].to_numpy(), "The trial's number."),
         "test_block": flags(is_test[block], "1 in a test block, 0 in calibration."),
         "holding": flags(ticks["inside"].to_numpy(), "1 if the cursor was inside the target."),
-        "task_running": flags(ticks["target"].notna().to_numpy(), "0 while the task stood still."),
-        "segment_start": flags(np.diff(block, prepend=-1) != 0, "1 in each block's first bin."),
+        "task_running": flags(
+            session.bins_in_use, "0 in a pause, a rest or a wait for the go cue."
+        ),
+        "segment_start": flags(
+            np.diff(session.bin_segments, prepend=-1) != 0, "1 where the cursor was put back."
+        ),
     }
 
 

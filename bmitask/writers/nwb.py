@@ -44,12 +44,18 @@ MEANINGS = {
     "id_bits": "The index of difficulty, with the distance measured to the target's edge.",
     "movement_time_s": "From the target's onset to the start of the successful hold.",
     "scored": "1 if it counts toward the bit rate.",
+    "go_s": "The go cue, in seconds. With one, the movement time starts here.",
+    "reaction_time_s": "From the go cue until the cursor was 1 cm nearer the target.",
+    "attempt": "1, or more for a failed target that was shown again.",
+    "catch": "1 in a catch trial.",
+    "under_cursor": "1 if it appeared under the cursor, and was only a place to start from.",
     "value": "Text as it is, and anything else as JSON.",
     **{
         f"{moment}{name}": f"{text}, {meaning}."
         for moment, text in (
             ("", "When it happened"),
             ("onset_", "When the target appeared"),
+            ("go_", "The go cue"),
             ("acquired_", "The start of the successful hold"),
             ("end_", "When the attempt ended"),
         )

@@ -42,7 +42,7 @@ def table_of(session: Session, table: str) -> pd.DataFrame:
         raise unknown("table", table, TABLES)
     if table == "ticks":
         return with_real_times(session, session.ticks, "time_s")
-    return with_real_times(session, session.trials, "onset_s", "acquired_s", "end_s")
+    return with_real_times(session, session.trials, "onset_s", "go_s", "acquired_s", "end_s")
 
 
 def _bins(session: Session) -> pd.DataFrame:

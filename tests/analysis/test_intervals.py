@@ -5,7 +5,7 @@ from bmitask.analysis.intervals import score_intervals, score_mean
 from bmitask.analysis.statistics import mean_interval
 from bmitask.loop.trial import Trial
 
-BLANK = Trial._make([None] * len(Trial._fields))
+BLANK = Trial(*[None] * (len(Trial._fields) - len(Trial._field_defaults)))
 REACH = BLANK._replace(
     block="test", outcome="success", scored=1, assisted=0, id_bits=1.2, distance_cm=9, diameter_cm=5
 )

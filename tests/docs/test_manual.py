@@ -1,15 +1,18 @@
 """The manual's commands and code run, and its links lead somewhere."""
 
+import ast
 import os
 import re
 import runpy
 import shutil
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
+import bmitask
 from support.command import BMITASK
 
 ROOT = Path(__file__).parents[2]
@@ -47,3 +50,29 @@ def test_the_readme_lists_every_page():
 def test_the_settings_reference_is_current():
     script = runpy.run_path(str(ROOT / "docs" / "write_settings.py"))
     assert script["PAGE"].read_text("utf-8") == script["page"](), "run docs/write_settings.py"
+
+
+def test_built_in_plug_ins_import_only_documented_names():
+    table = re.findall(
+        r"^\| `(bmitask\.\S+)` \|(.*?)\|", (ROOT / "docs/plugins.md").read_text("utf-8"), re.M
+    )
+    documented = {
+        (module, name) for module, names in table for name in re.findall(r"`(\w+)`", names)
+    }
+    documented |= {("bmitask", name) for name in (*bmitask.__all__, "progress")}
+    files = [*ROOT.glob("tasks/**/*.py"), *ROOT.glob("decoders/**/*.py")]
+    nodes = [node for file in files for node in ast.walk(ast.parse(file.read_text("utf-8")))]
+    imported = {
+        (node.module, alias.name)
+        for node in nodes
+        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("bmitask")
+        for alias in node.names
+    }
+    assert imported - documented == set()
+    assert all(hasattr(import_module(module), name) for module, name in documented)
+
+
+def test_import_paths_of_the_first_release_still_work():
+    from bmitask.merging import merge_bins
+
+    assert import_module("bmitask.readers.binning").merge_bins is merge_bins

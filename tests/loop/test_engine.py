@@ -91,8 +91,10 @@ def test_assistance_fades_and_its_trials_are_marked_and_not_scored():
     )
     test = session.trials.query("block == 'test'")
     assert (test.assisted == (test.onset_s < 40)).all()
-    assert (test.query("onset_s < 25").outcome == "success").all()
+    assert (test.query("onset_s < 25 and under_cursor == 0").outcome == "success").all()
     assert not test.query("assisted == 1").scored.any()
     scores = session.scores()
     assert scores["assisted_targets"] == test.assisted.sum()
-    assert scores["targets"] == len(test.query("assisted == 0 and outcome != 'cut-off'"))
+    assert scores["targets"] == len(
+        test.query("assisted == under_cursor == 0 and outcome != 'cut-off'")
+    )

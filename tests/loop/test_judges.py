@@ -69,7 +69,7 @@ def test_dwelling_in_a_wrong_cell_selects_it_but_not_in_the_starting_cell():
 
 
 def test_a_corner_of_a_cell_is_inside_it():
-    (row,) = play(Listed(Target(6 + 6j, 12, hold=0.1, grid=2)), [11.9 + 11.9j] * 11)
+    (row,) = play(Listed(Target(-6 - 6j, 12, hold=0.1, grid=2)), [-11.9 - 11.9j] * 11)
     assert row.outcome == "success"
 
 

@@ -26,6 +26,10 @@ from support.real_data import data_path, stevenson
 from support.screen import NO_DISPLAY, wait_for
 from support.terminal import Terminal
 
+FREE_REWARDS = [
+    f"--set={s}" for s in ("task.diameter=20", "trial.under_cursor=counts", "reward.settle=0")
+]
+
 
 def live(name, decoder, *options):
     return "live", "center-out", "--stream", name, "--decoder", decoder, "--headless", *options
@@ -108,7 +112,7 @@ def test_unstated_electrodes_are_listened_for():
 
 
 def test_the_published_streams_match_the_log_and_rewards_reach_the_port():
-    name, options = unique_name(), ["--duration", 3, "--json", "--set", "task.diameter=20"]
+    name, options = unique_name(), ["--duration", 3, "--json", *FREE_REWARDS]
     with (
         Terminal() as port,
         background(
@@ -131,8 +135,7 @@ def test_the_published_streams_match_the_log_and_rewards_reach_the_port():
     kinds = [json.loads(sample[0])["event"] for sample, _ in markers]
     assert kinds == [*(k for k in session.events["kind"] if not k.startswith("stream-")), "end"]
     assert kinds.count("reward") >= 2
-    # The last reward may come as the session ends.
-    assert kinds.count("reward") - 1 <= pulses.count(b"\1\0") <= kinds.count("reward")
+    assert kinds.count("reward") == pulses.count(b"\1\0") == session.info["rewards"]["delivered"]
     assert pulses.endswith(b"\0")
 
 
@@ -140,7 +143,7 @@ def test_the_published_streams_match_the_log_and_rewards_reach_the_port():
 def test_a_signal_in_mid_pulse_lowers_the_line_and_completes_the_session(ending):
     name, pulse = unique_name(), ("--set", "reward.cap=10", "--set", "reward.duration=10")
     with Terminal() as port, sender(name, poisson(1200)):
-        options = "--json", "--set", f"reward.port={port.name}", "--set", "task.diameter=20"
+        options = "--json", "--set", f"reward.port={port.name}", *FREE_REWARDS
         with background(*live(name, decoder_file(), *options, *pulse, *PATIENT)) as task:
             assert port.read(2) == b"\0\1"
             task.send_signal(ending)
@@ -161,7 +164,7 @@ def test_a_stream_that_doesnt_fit_the_decoder_is_refused_before_anything_is_writ
     ("arguments", "message"),
     [
         (("live", "center-out", "--stream", "x"), "--headless"),
-        (live("x", "hand"), "needs a decoder"),
+        (live("x", "hand"), "No joystick"),
         (live("x", "kalman", "--input", "mouse"), "needs a window"),
         (live("x", "kalman", "--set", "reward.port=missing"), "reward port"),
         (("stream", "--name", ""), "--name is empty"),
@@ -171,3 +174,24 @@ def test_a_stream_that_doesnt_fit_the_decoder_is_refused_before_anything_is_writ
 )
 def test_mistakes(arguments, message):
     assert message in refusal(*arguments, env=NO_DISPLAY)
+
+
+def test_it_waits_for_a_recorder_draws_a_seed_and_its_subject_obeys_the_go_cue():
+    name = unique_name()
+    structure = "--set", "trial.go_delay=0.5", "--set", "trial.rest=0.2"
+    options = "--wait", "recorder", "--duration", 8, "--json", *structure, *PATIENT
+    with (
+        background("stream", "--name", name),
+        background(*live(name, decoder_file(96), *options)) as task,
+    ):
+        assert "Waiting for a recorder" in task.stderr.readline()
+        assert not Path("sessions").exists()
+        recorder = open_inlet("bmitask-markers", published_id("bmitask-markers", name))
+        (markers,) = pulled_until_lost(recorder)
+        result = result_of(task)
+    kinds = [json.loads(sample[0])["event"] for sample, _ in markers]
+    assert kinds[0] == "block"
+    assert {"go", "rest"} <= set(kinds)
+    assert result["acquired"] >= 1
+    assert result["reaction_time_s"] > 0.2
+    assert result["seed"] != 0

@@ -106,3 +106,15 @@ def test_a_pause_loses_no_bin_and_the_monitor_cant_touch_the_session():
     spikes = bmitask.load_session("run").spikes
     assert np.array_equal(spikes, np.maximum(samples[: len(spikes)], 0))
     assert (result["complete"], result["stream"]["stalls"]) == (True, 0)
+
+
+def test_it_runs_by_hand_and_logs_the_spikes():
+    name, samples = unique_name(), poisson(1200)
+    with sender(name, samples):
+        session = live_after(
+            WITH_A_JOYSTICK, name, "--decoder", "hand", "--duration", 1, "--seed", 0
+        )
+    assert (session.decoder, session.info["seed"]) == (None, 0)
+    assert abs(session.ticks["cursor_x_cm"].iloc[-1] - 6.25) < 0.3
+    assert np.array_equal(session.spikes, samples[:20])
+    assert verify(session).identical

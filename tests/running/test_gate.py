@@ -24,7 +24,7 @@ class Still:
 def test_a_new_task_is_counted_in_but_a_perturbation_comes_unannounced(second, expected):
     blocks = [{"duration": 0.03}, {"duration": 0.03} | second]
     plan, hand = make_plan("center-out", settings={"blocks": blocks}), Still()
-    run = Run(plan, Gate(plan, countdown=0.02).around(hand), [hand])
+    run = Run(plan, hand, [hand], gate=Gate(countdown=2))
     run.run()
     assert "".join(hand.statuses) == expected
     assert [row.outcome for row in run.tally.trials] == ["cut-off", "cut-off"]

@@ -68,7 +68,7 @@ def test_each_outcome_has_its_sound(play, monkeypatch):
             wait_for(lambda: len(heard) >= count)
 
     settings = {"display.countdown": 0.1, "task.hold": 0.1, "task.timeout": 0.1}
-    play("center-out", each_tick, settings, duration=0.25)
+    play("center-out", each_tick, settings | {"trial.under_cursor": "counts"}, duration=0.25)
     assert heard == ["count", "start", "reward", "failure"]
 
 
@@ -90,7 +90,7 @@ def test_it_says_why_the_task_has_stopped(unseen, monkeypatch, status, headline)
     plan = make_plan("center-out")
     with Window(plan.settings.display) as window:
         stage = Stage(window, plan, status=lambda: "3 samples lost")
-        stage.show(Run(plan, stage.gated(Stuck()), [stage]))
+        stage.show(Run(plan, Stuck(), [stage]))
     assert (huds[-1].banner.headline, huds[-1].footer) == (headline, "3 samples lost")
 
 
@@ -103,3 +103,15 @@ def test_a_fault_in_drawing_still_leaves_a_complete_session(play, monkeypatch):
     with pytest.raises(pygame.error):
         play("center-out", out=Path("mine"))
     assert load_session("mine").complete
+
+
+def test_a_start_is_silent_and_the_go_cue_sounds(play, monkeypatch):
+    heard = []
+    monkeypatch.setattr(Sounds, "play", lambda sounds, name: heard.append(name))
+
+    def each_tick(frame):
+        if any(kind == "go" for kind, _ in frame.events):
+            wait_for(lambda: heard)
+
+    play("center-out", each_tick, {"task.hold": 0.1, "trial.go_delay": 0.1}, duration=0.3)
+    assert heard == ["go"]

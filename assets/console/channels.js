@@ -1,0 +1,36 @@
+// The grid of channels. Its buttons are kept from one update to the next, so no click is lost.
+
+function showChannels(channels) {
+  const grid = document.getElementById("channels");
+  const summary = document.getElementById("channel-summary");
+  if (!channels) {
+    summary.textContent = "This session has no spikes.";
+    return;
+  }
+  const { rates, flags, labels, excluded } = channels;
+  while (grid.children.length < rates.length) {
+    const number = grid.children.length;
+    const button = element("button", String(number));
+    button.append(element("span"));
+    button.dataset.channel = number;
+    button.onclick = () => send(button.className === "dropped" ? "include" : "exclude", number);
+    grid.append(button);
+  }
+  const busy = [...rates].sort((a, b) => a - b)[Math.floor(0.95 * (rates.length - 1))] || 1;
+  const dropped = new Set(excluded);
+  rates.forEach((rate, number) => {
+    const button = grid.children[number];
+    const state = dropped.has(number) ? "dropped" : flags[number];
+    const name = labels ? `${number} (${labels[number]})` : number;
+    button.className = state;
+    button.lastChild.textContent = flags[number] || rate.toFixed(0);
+    button.style.setProperty("--level", `${8 + 45 * Math.min(Math.max(rate / busy, 0), 1)}%`);
+    button.title = `Channel ${name}: ${rate} spikes/s${state ? ", " + state : ""}`;
+    button.setAttribute("aria-label", button.title);
+    button.setAttribute("aria-pressed", dropped.has(number));
+  });
+  const count = (flag) => flags.filter((each) => each === flag).length;
+  summary.textContent =
+    `${count("dead")} dead, ${count("noisy")} noisy, ${dropped.size} dropped. ` +
+    "Spikes/s over 10 s. Click to drop or take back.";
+}

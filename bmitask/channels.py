@@ -1,0 +1,56 @@
+"""Naming channels: by 0-based number, by a range such as 4-7, or by label."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from .errors import InputError
+
+Choice = Iterable[int | str]
+
+
+class Channels(NamedTuple):
+    """Those of a stream or a recording."""
+
+    units: int = 0
+    labels: tuple[str, ...] | None = None
+
+    def numbers(self, chosen: Choice) -> tuple[int, ...]:
+        """Sorted, and each once. A bare number is never taken for a label."""
+        return tuple(sorted({number for item in chosen for number in self._named(item)}))
+
+    def to_exclude(self, chosen: Choice) -> tuple[int, ...]:
+        numbers = self.numbers(chosen)
+        if numbers and len(numbers) == self.units:
+            raise InputError("That would drop every channel. Leave at least one.")
+        return numbers
+
+    def _named(self, item: int | str) -> Iterable[int]:
+        text, labels = str(item).strip(), self.labels or ()
+        if not self.units:
+            raise InputError("There are no channels to drop: this session has no spikes.")
+        if text in labels and not text.isdecimal():
+            return (number for number, label in enumerate(labels) if label == text)
+        if len(parts := re.findall(r"[^,\s]+", text)) > 1:
+            return self.numbers(
+                part.strip() for part in (text.split(",") if "," in text else parts)
+            )
+        span = re.fullmatch(r"([0-9]{1,9})(?:[-–]([0-9]{1,9}))?", text)
+        if span and int(span[1]) <= int(span[2] or span[1]) < self.units:
+            return range(int(span[1]), int(span[2] or span[1]) + 1)
+        by_label = f", or a label such as {labels[0]!r}" if labels else ""
+        raise InputError(
+            f"There is no channel {text[:40]!r}. Give numbers from 0 to {self.units - 1}, or a "
+            f"range such as 0-{min(self.units - 1, 3)}{by_label}."
+        )
+
+
+def as_ranges(numbers: Iterable[int]) -> str:
+    """Such as ``3, 5-8``."""
+    runs: list[list[int]] = []
+    for number in sorted(numbers):
+        if runs and runs[-1][1] == number - 1:
+            runs[-1][1] = number
+        else:
+            runs.append([number, number])
+    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)

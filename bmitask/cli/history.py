@@ -1,0 +1,45 @@
+"""``bmitask history``"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from . import options, study_output
+from .output import note
+
+
+def command(
+    folder: Annotated[Path, Argument(metavar="FOLDER", help="Holds the sessions, at any depth.")],
+    out: study_output.Out = None,
+    subject: Annotated[
+        str | None,
+        Option("--subject", metavar="ID", help="Only the sessions with this subject.id."),
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Write a page of a subject's days: scores, trials, rewards, stages, notes and channels."""
+    from ..progress import shown_if_slow
+    from ..report.history_page import HEADINGS, history_page
+    from ..studies.history import history
+
+    study_output.check_out(out)
+    with shown_if_slow("Reading the sessions"):
+        found = history(folder, subject)
+    for problem in found.problems:
+        note(problem)
+    tables = {
+        "sessions": found.sessions,
+        "days": found.days(),
+        "changes": found.changes,
+        "notes": found.notes,
+    }
+    result = {"subject": found.subject, "problems": found.problems}
+    days = tables["days"].dropna(axis="columns", how="all").rename(columns=HEADINGS)
+    study_output.deliver(
+        lambda: study_output.save_page(history_page(found), out, f"history_{found.subject}"),
+        lambda: study_output.print_frame("Days", days),
+        result | {name: table.to_dict("records") for name, table in tables.items()}
+        if as_json
+        else None,
+    )

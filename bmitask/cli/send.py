@@ -1,0 +1,47 @@
+"""``bmitask send``"""
+
+from typing import Annotated, Any
+
+from typer import Argument
+
+from ..errors import InputError
+from . import options
+from .output import print_json
+
+HELP = (
+    "set KEY=VALUE..., reward [SECONDS], note TEXT, pause, resume, stop, exclude CHANNELS, "
+    "include CHANNELS, recalibrate [SECONDS], next-block or recentre."
+)
+
+
+def command(
+    session: options.SessionFolder,
+    name: Annotated[str, Argument(metavar="COMMAND", help=HELP)],
+    words: Annotated[list[str] | None, Argument(metavar="[VALUE]...", show_default=False)] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Give a running session a command, and return once it has been applied."""
+    from ..changes import describe
+    from ..running.remote import connect
+
+    name = name.lower().replace("_", "-").replace("recenter", "recentre")
+    applied = connect(session).send(name, _value(name, words or []))
+    if as_json:
+        print_json({"session": session, "applied": applied})
+    else:
+        print(*map(describe, applied), sep="\n")
+
+
+def _value(name: str, words: list[str]) -> Any:
+    if not words:
+        return None
+    if name == "set":
+        from ..settings.layers import parse_assignments
+
+        return parse_assignments(words)
+    if name in ("reward", "recalibrate"):
+        try:
+            return float(" ".join(words))
+        except ValueError:
+            raise InputError(f"{name} takes a time in seconds, not {' '.join(words)!r}.") from None
+    return " ".join(words) if name == "note" else words

@@ -1,0 +1,1 @@
+"""The operator's page. Its process only reads the session's log, and sends it commands."""

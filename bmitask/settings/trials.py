@@ -1,0 +1,85 @@
+"""Settings of what surrounds each target, and of shaping a subject."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from .section import Section
+
+LONGEST_INTERVAL = 3600
+
+
+def _checked_span(value: Any) -> Any:
+    ends = list(value) if isinstance(value, list | tuple) else [value, value]
+    numbers = all(isinstance(end, int | float) and not isinstance(end, bool) for end in ends)
+    if not (len(ends) == 2 and numbers and 0 <= ends[0] <= ends[1] <= LONGEST_INTERVAL):
+        raise ValueError(
+            f"it should be a time from 0 to {LONGEST_INTERVAL} s, or a range [least, most]"
+        )
+    return value
+
+
+def _checked_reset(value: Any) -> Any:
+    if isinstance(value, str):
+        value = {"on": True, "off": False}.get(value.strip().lower(), value)
+    return value if isinstance(value, bool) else _checked_span(value)
+
+
+Span = Annotated[float | tuple[float, float], BeforeValidator(_checked_span)]
+"""A time in seconds, or a range to draw one from."""
+
+
+class TrialSettings(Section):
+    rest: Span = 0.0
+    """A blank interval after each trial, in seconds, or a range `[least, most]`."""
+    penalty: Span = 0.0
+    """An extra one after a failure."""
+    go_delay: Span = 0.0
+    """How long a trial's first target shows before the go cue. Leaving sooner is `early`."""
+    stay: float = Field(2.5, gt=0, le=25)
+    """How far the cursor may stray before the go cue, in cm."""
+    catch: float = Field(0.0, ge=0, le=1)
+    """The share of test trials that are catch trials, which are marked and not scored."""
+    catch_rotation: float = Field(0.0, ge=-360, le=360)
+    """An extra turn of the input in a catch trial, in degrees."""
+    catch_gain: float = Field(1.0, gt=0, le=100)
+    """An extra gain in a catch trial."""
+    catch_hides: bool | None = None
+    """Whether a catch trial hides the cursor. By default it does, unless it turns or scales."""
+    retries: int = Field(0, ge=0, le=1000)
+    """How often a failed target is shown again."""
+    reset: Annotated[bool | float | tuple[float, float], BeforeValidator(_checked_reset)] = False
+    """Put the cursor in the centre for each trial. A time or a range also holds it there."""
+    under_cursor: Literal["start", "counts"] = "start"
+    """A target that appears under the cursor is only a `start`, or it `counts` like any other."""
+
+
+class StaircaseSettings(Section):
+    key: str = ""
+    """The setting that follows the subject's success, such as `task.diameter`."""
+    easy: float = 0.0
+    """Its value at the easy end."""
+    hard: float = 0.0
+    """Its value at the hard end."""
+    step: float = Field(0.0, ge=0)
+    """How far it moves at a time."""
+    successes: int = Field(3, ge=1, le=1000)
+    """Successes in a row that make it harder."""
+    failures: int = Field(1, ge=1, le=1000)
+    """Failures in a row that make it easier."""
+
+    @model_validator(mode="after")
+    def _has_steps(self) -> Self:
+        if self.key and not (self.step and self.easy != self.hard):
+            raise ValueError(
+                "A staircase needs staircase.easy and staircase.hard, which differ, and "
+                "staircase.step. For task.diameter, try 8, 3 and 0.25."
+            )
+        return self
+
+
+class TrainingSettings(Section):
+    stage: int = Field(1, ge=1, le=10_000)
+    """The stage to begin at. `--resume` sets it."""
+    recent: tuple[bool, ...] = ()
+    """Whether each of that stage's latest trials succeeded. `--resume` sets it."""

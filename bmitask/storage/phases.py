@@ -1,0 +1,55 @@
+"""What a session's events say about each of its ticks."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+
+Logged = tuple[int, str, dict[str, Any]]
+"""An event's tick, kind and detail."""
+
+JUMPS = ("block", "reset")
+"""The events with which the cursor is put in the centre."""
+PHASE_EVENTS = ("block", "target", "go", "outcome", "rest", "penalty")
+
+
+class PhaseReader:
+    """Give it the events in order. It holds while the task is running."""
+
+    def __init__(self) -> None:
+        self.name, self.hidden = "none", False
+        self._hides = False
+
+    def see(self, kind: str, detail: dict[str, Any]) -> None:
+        if kind == "target":
+            self.name, self._hides = detail.get("phase", "reach"), bool(detail.get("hidden"))
+        elif kind in PHASE_EVENTS:
+            self.name = {"go": "reach", "block": "none", "outcome": "none"}.get(kind, kind)
+        self.hidden = self._hides and self.name == "reach"
+
+
+def phases_at(ticks: Array, events: Iterable[Logged]) -> tuple[Array, Array]:
+    """For each tick: the phase at its end, and whether the cursor was hidden."""
+    reader, times, names, hidden = PhaseReader(), [-1], ["none"], [False]
+    for tick, kind, detail in events:
+        reader.see(kind, detail)
+        times.append(tick)
+        names.append(reader.name)
+        hidden.append(reader.hidden)
+    latest = np.searchsorted(times, ticks, "right") - 1
+    return np.array(names, object)[latest], np.array(hidden)[latest]
+
+
+def running_ticks(events: Sequence[Logged], last: int, blocks: int) -> list[int]:
+    """For each block, how many ticks the task ran in it. The ticks themselves are far more."""
+    counts, index, running, since = [0] * blocks, 0, False, 1
+    for tick, kind, detail in [*events, (last + 1, "end", {})]:
+        counts[index] += running * (tick - since)
+        since = tick
+        if kind == "block":
+            index = detail["index"]
+        elif kind == "status":
+            running = detail["status"] == "running"
+    return counts
