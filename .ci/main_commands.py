@@ -96,6 +96,25 @@ def stream_with_live():
     assert result("replay l --verify")["identical"]
 
 
+def operate_on_voltage():
+    sender = start("stream --name amplifier --form voltage --set neurons.count=32")
+    patient = "--set stream.wait=90 --set stream.stall=2 --set voltage.baseline=1"
+    line = f"live center-out --stream amplifier --headless --console {patient} --out v"
+    task = start(f"{line} --decoder kalman --set calibration.duration=6")
+    try:
+        deadline = time.monotonic() + 120
+        while not (Path("v/control.key").exists() and len(bmitask.load_session("v").spikes) > 160):
+            assert time.monotonic() < deadline, "The session never got going."
+            time.sleep(1)
+        for command in ("set task.diameter=6", "thresholds", "exclude 3", "stop"):
+            run(f"send v {command}")
+        assert task.wait(60) == 0
+    finally:
+        sender.kill()
+    assert result("replay v --verify")["identical"]
+    run("history . --out history.html")
+
+
 if __name__ == "__main__":
     Path("lsl_api.cfg").write_text(as_text(LOOPBACK))
     os.environ["LSLAPICFG"] = str(Path("lsl_api.cfg").resolve())
@@ -105,4 +124,5 @@ if __name__ == "__main__":
     compare_on_two_workers()
     play_in_a_window()
     stream_with_live()
+    operate_on_voltage()
     print("The main commands all work.")

@@ -1,11 +1,11 @@
 """The time from pushing a bin's last sample to the cursor's update, beside bare pylsl.
 
-    python benchmarks/latency.py [SECONDS]
+    python benchmarks/latency.py [SECONDS] [--voltage]
 
-Each row lasts SECONDS (default 60), on a stream of 1,024 channels at 1 kHz from another process.
-`live` is the real command, with `ukf2`, its log and its published streams, and the figures are
-those of its own log. Bare pylsl only waits for each bin's 50 samples. The last row's display
-blocks for 100 ms in every flip, which must not change the control rate.
+Each row lasts SECONDS (default 60), on a stream from another process: 1,024 channels of counts at
+1 kHz, or 256 of voltage at 30 kHz. `live` is the real command, with `ukf2`, its log and its
+published streams, and the figures are those of its own log. Bare pylsl only waits for each bin's
+samples. One row's display blocks for 100 ms in every flip, which must not change the control rate.
 """
 
 import itertools
@@ -14,11 +14,12 @@ import re
 import sys
 import time
 from contextlib import suppress
+from functools import partial
 from urllib.request import ProxyHandler, Request, build_opener
 
 import numpy as np
 import pylsl
-from live_load import RATE, SAMPLES_IN_BIN, bench, sender
+from live_load import BINS_A_SECOND, COUNTS, bench, sender, voltage
 
 import bmitask
 
@@ -32,14 +33,14 @@ main()
 """
 
 
-def bare(seconds):
-    with sender() as name:
+def bare(load, seconds):
+    with sender(load) as name:
         inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", name, timeout=30)[0], recover=False)
         inlet.info(5)
         inlet.open_stream(5)
-        delays = []
-        for _ in range(round(seconds * RATE / SAMPLES_IN_BIN)):
-            _, stamps = inlet.pull_chunk(5, SAMPLES_IN_BIN, as_numpy=True)
+        delays, place = [], np.empty((load.samples_in_bin, load.channels), np.float32)
+        for _ in range(round(seconds * BINS_A_SECOND)):
+            _, stamps = inlet.pull_chunk(5, len(place), place, as_numpy=True)
             delays.append(pylsl.local_clock() - stamps[-1])
     return *np.quantile(1000 * np.array(delays), [0.5, 0.99, 1]), None
 
@@ -73,8 +74,8 @@ def operate(task, folder):
     return len(bmitask.load_session(folder).logged("command"))
 
 
-def live(setup, seconds, out, *options, **how):
-    with sender() as name:
+def live(setup, load, seconds, out, *options, **how):
+    with sender(load) as name:
         task = setup.live(name, seconds, out, *options, **how)
         if "--console" in options:
             assert operate(task, setup.folder / out) > 0.7 * seconds
@@ -84,16 +85,18 @@ def live(setup, seconds, out, *options, **how):
     return *(result["stream"][f"latency_{k}_ms"] for k in ("median", "p99", "max")), 1 / period
 
 
-def main(seconds=60.0):
-    with bench() as setup:
+def main(load, seconds=60.0):
+    with bench(load) as setup:
+        row = partial(live, setup, load, seconds)
         rows = {
-            "bare pylsl push and pull": bare(seconds),
-            "`live`, window open": live(setup, seconds, "window"),
-            "the same, with the console": live(setup, seconds, "console", "--console"),
-            "`live --headless`": live(setup, seconds, "headless", "--headless"),
-            "`live`, 100 ms flips": live(setup, seconds, "slow", python=("-c", SLOW_DISPLAY)),
+            "bare pylsl push and pull": bare(load, seconds),
+            "`live`, window open": row("window"),
+            "the same, with the console": row("console", "--console"),
         }
-    print(f"{seconds:g} s a row, on {setup.display}. The goal is a p99 of 3 ms with the window.\n")
+        if not load.is_voltage:
+            rows["`live --headless`"] = row("headless", "--headless")
+            rows["`live`, 100 ms flips"] = row("slow", python=("-c", SLOW_DISPLAY))
+    print(f"{seconds:g} s a row, on {setup.display}.\n")
     print("| Path | Median (ms) | p99 (ms) | Max (ms) | p99 / bare | Ticks a second |")
     print("|---|---|---|---|---|---|")
     peer = next(iter(rows.values()))[1]
@@ -103,4 +106,5 @@ def main(seconds=60.0):
 
 
 if __name__ == "__main__":
-    main(*map(float, sys.argv[1:]))
+    words = [word for word in sys.argv[1:] if word != "--voltage"]
+    main(voltage(256) if "--voltage" in sys.argv else COUNTS, *map(float, words))

@@ -1,4 +1,4 @@
-"""Do spike events from an independent sender, neural-data-simulator, arrive with none lost?
+"""Do an independent sender's spike events and voltage arrive whole? It is neural-data-simulator.
 
 An optional check, for Linux. The simulator needs an environment of its own:
 
@@ -8,8 +8,9 @@ An optional check, for Linux. The simulator needs an environment of its own:
 
 The simulator ignores LSLAPICFG, so the check moves itself into a new network namespace that has
 only a loopback interface, and gives the simulator a scratch home with a loopback configuration.
-A plain pylsl inlet reads the same stream as a witness. The session's spikes must be exactly one
-unbroken run of the witness's events. The exit status is 1 if they aren't.
+A plain pylsl inlet reads each stream as a witness. The session's spikes must be exactly one
+unbroken run of the witness's events, or what the front end makes of an unbroken run of its
+voltage. The exit status is 1 if they aren't.
 
 Use a quiet machine. The simulator buffers only 100 events for each reader, so after a hitch of its
 own, which shows here as a stall, it drops different events for the two.
@@ -31,8 +32,8 @@ import bmitask
 from bmitask.running.verify import verify
 from bmitask.streams.network import LOOPBACK, QUIET, as_text
 
-STREAM = "NDS-SpikeEvents"
-ELECTRODES = 20
+EVENTS, VOLTAGE = "NDS-SpikeEvents", "NDS-RawData"
+ELECTRODES, RATE = 20, 30_000
 
 
 def isolate():
@@ -58,21 +59,35 @@ def start_simulator(environment, home):
     )
 
 
-def run_beside_witness(folder, seconds):
-    found = pylsl.resolve_byprop("name", STREAM, timeout=120)
+def run_beside_witness(folder, stream, seconds):
+    found = pylsl.resolve_byprop("name", stream, timeout=120)
     if not found:
-        sys.exit(f"{STREAM} never appeared. Does ephys_generator run in that environment?")
-    witness = pylsl.StreamInlet(found[0], max_buflen=10_000, recover=False, as_numpy=True)
+        sys.exit(f"{stream} never appeared. Does ephys_generator run in that environment?")
+    witness = pylsl.StreamInlet(
+        found[0], max_buflen=10_000 if stream == EVENTS else 30, recover=False, as_numpy=True
+    )
     witness.info(10)
     witness.open_stream(10)
-    command = [sys.executable, "-m", "bmitask", "live", "center-out", "--stream", STREAM, "--json"]
+    command = [sys.executable, "-m", "bmitask", "live", "center-out", "--stream", stream, "--json"]
     command += ["--decoder", "kalman.bmi", "--headless", "--duration", str(seconds)]
-    live = subprocess.Popen([*command, "--out", "session"], cwd=folder, stdout=subprocess.PIPE)
-    channels = []
+    command += ["--set", "voltage.blank=0"]
+    live = subprocess.Popen([*command, "--out", stream], cwd=folder, stdout=subprocess.PIPE)
+    samples = []
     while live.poll() is None:
-        channels.append(witness.pull_chunk(0.2, 10_000)[0][:, 0].copy())
-    channels.append(witness.pull_chunk(0.2, 10_000)[0][:, 0])
-    return json.loads(live.communicate()[0]), np.concatenate(channels)
+        samples.append(witness.pull_chunk(0.2, 10_000)[0].copy())
+    samples.append(witness.pull_chunk(0.2, 10_000)[0])
+    return json.loads(live.communicate()[0])["stream"], np.vstack(samples)
+
+
+def is_from_unbroken_voltage(session, samples):
+    """The session began at some chunk of the witness's. One lost sample would shift every bin."""
+    (state,), width = session.channels.voltage["arrays"], RATE // 1000
+    front = bmitask.FrontEnd(ELECTRODES, RATE, 0.001, blank=0)
+    front.restore(state)
+    so_far = np.vstack([np.zeros(ELECTRODES, int), front.push(samples)]).cumsum(axis=0)
+    edges = np.arange(len(session.spikes) + 1) * round(session.bin_width * RATE / width)
+    starts = range(len(so_far) - edges[-1])
+    return any(np.array_equal(np.diff(so_far[n + edges], axis=0), session.spikes) for n in starts)
 
 
 def is_an_unbroken_run(totals, channels):
@@ -94,19 +109,26 @@ def main(environment, seconds=30):
         bmitask.create_decoder("kalman").fit(calibration.recording()).save(folder / "kalman.bmi")
         with start_simulator(Path(environment).absolute(), folder) as simulator:
             try:
-                result, channels = run_beside_witness(folder, seconds)
+                runs = {s: run_beside_witness(folder, s, seconds) for s in (EVENTS, VOLTAGE)}
             finally:
                 simulator.kill()
-        session = bmitask.load_session(folder / "session")
-        totals, health = session.spikes.sum(axis=0), result["stream"]
-        whole, identical = is_an_unbroken_run(totals, channels), verify(session).identical
-    print("| Measure | Value |\n|---|---|")
-    print(f"| Spikes logged | {totals.sum()} |")
-    print(f"| They are an unbroken run of the witness's {len(channels)} | {whole} |")
-    for key in ("form", "late_samples", "lost_samples", "invalid_samples", "stalls"):
-        print(f"| {key.replace('_', ' ').capitalize()} | {health[key]} |")
-    print(f"| Replay is identical | {identical} |")
-    sys.exit(not (whole and identical))
+        columns = {}
+        for stream, (health, samples) in runs.items():
+            session = bmitask.load_session(folder / stream)
+            if stream == EVENTS:
+                whole = is_an_unbroken_run(session.spikes.sum(axis=0), samples[:, 0])
+            else:
+                whole = is_from_unbroken_voltage(session, samples)
+            keys = "form", "samples", "late_samples", "lost_samples", "invalid_samples", "stalls"
+            columns[stream] = {key: health[key] for key in keys} | {
+                "spikes": session.spikes.sum(),
+                "unbroken": whole,
+                "identical": verify(session).identical,
+            }
+    print(f"| Measure | {' | '.join(columns)} |\n|---|---|---|")
+    for key in columns[EVENTS]:
+        print(f"| {key} | {' | '.join(str(each[key]) for each in columns.values())} |")
+    sys.exit(not all(each["unbroken"] and each["identical"] for each in columns.values()))
 
 
 if __name__ == "__main__":

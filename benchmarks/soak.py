@@ -1,9 +1,10 @@
 """A long `live` session: is any sample lost, and does memory stay flat?
 
-    python benchmarks/soak.py [SECONDS]
+    python benchmarks/soak.py [SECONDS] [--voltage]
 
-The default is 20 minutes of 1,024 channels at 1 kHz, with `ukf2` and the window open. Every
-logged bin is compared with what was sent. Memory is the resident size, read once a second.
+The default is 20 minutes of 1,024 channels, of counts at 1 kHz or voltage at 30 kHz, with `ukf2`
+and the window open. Every logged bin is compared with what was sent. Memory is the resident size,
+read once a second.
 """
 
 import json
@@ -12,7 +13,7 @@ import time
 
 import numpy as np
 import psutil
-from live_load import CYCLE, SAMPLES_IN_BIN, bench, cycle, sender
+from live_load import BINS_A_SECOND, COUNTS, bench, sender, voltage
 
 import bmitask
 from bmitask.running.verify import verify
@@ -20,15 +21,19 @@ from bmitask.running.verify import verify
 SETTLING = 60
 
 
-def wrong_bins(spikes):
-    samples = cycle()
-    rows = np.arange(len(spikes) * SAMPLES_IN_BIN).reshape(-1, SAMPLES_IN_BIN) % CYCLE
+def wrong_bins(load, spikes):
+    samples = load.cycle()
+    if load.is_voltage:  # It repeats each second, and the first five set the thresholds.
+        front = bmitask.FrontEnd(load.channels, load.rate)
+        second = [front.push(samples) for _ in range(7)][-1]
+        return int((spikes != second[np.arange(len(spikes)) % BINS_A_SECOND]).any(axis=1).sum())
+    rows = np.arange(len(spikes) * load.samples_in_bin).reshape(len(spikes), -1) % len(samples)
     return sum((samples[r].sum(axis=0) != got).any() for r, got in zip(rows, spikes, strict=True))
 
 
-def main(seconds=1200.0):
-    with bench() as setup:
-        with sender() as name:
+def main(load, seconds=1200.0):
+    with bench(load) as setup:
+        with sender(load) as name:
             live = setup.live(name, seconds, "soak")
             process, began, megabytes = psutil.Process(live.pid), time.monotonic(), []
             while live.poll() is None and time.monotonic() - began < seconds:
@@ -42,7 +47,7 @@ def main(seconds=1200.0):
             "Duration (s)": f"{result['duration_s']:g}",
             "Samples read": health["samples"],
             "Bins logged": len(session.spikes),
-            "Bins that differ from what was sent": wrong_bins(session.spikes),
+            "Bins that differ from what was sent": wrong_bins(load, session.spikes),
             "Samples reported lost": health["lost_samples"],
             "Samples reported late": health["late_samples"],
             "Stalls": health["stalls"],
@@ -58,4 +63,6 @@ def main(seconds=1200.0):
 
 
 if __name__ == "__main__":
-    main(*map(float, sys.argv[1:]))
+    words = [word for word in sys.argv[1:] if word != "--voltage"]
+    chosen = voltage(1024, stamps_pushes=False) if "--voltage" in sys.argv else COUNTS
+    main(chosen, *map(float, words))

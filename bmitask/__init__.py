@@ -15,12 +15,14 @@ if TYPE_CHECKING:
     from .running.remote import connect
     from .simulation import simulate
     from .storage.session import Session, load_session
+    from .voltage.front_end import FrontEnd
 
 __all__ = [
     "Cue",
     "Decoder",
     "DecoderSettings",
     "Estimate",
+    "FrontEnd",
     "InputError",
     "Parameters",
     "Progress",
@@ -51,6 +53,7 @@ _HOMES = {
     "running.remote": ("connect",),
     "simulation": ("simulate",),
     "storage.session": ("Session", "load_session"),
+    "voltage.front_end": ("FrontEnd",),
 }
 
 

@@ -12,6 +12,7 @@ _PLAIN = {
     "stop": "Stopped",
     "next-block": "Went on to the next block",
     "recentre": "Put the cursor in the centre",
+    "thresholds": "Began to measure the thresholds again",
 }
 
 

@@ -1,19 +1,38 @@
 """Naming channels: by 0-based number, by a range such as 4-7, or by label."""
 
 import re
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, NamedTuple
 
 from .errors import InputError
 
 Choice = Iterable[int | str]
+Form = Literal["counts", "features"]
+"""Counts add up over time and are never negative. Features are any real numbers."""
 
 
 class Channels(NamedTuple):
     """Those of a stream or a recording."""
 
     units: int = 0
+    """The width of a bin."""
     labels: tuple[str, ...] | None = None
+    form: Form = "counts"
+    voltage: Mapping[str, Any] | None = None
+    """How a front end made them: its settings, and each array's thresholds."""
+    skipped: tuple[int, ...] = ()
+    """Those that a decoder which is narrower by just as many was fitted without."""
+
+    @property
+    def distinct(self) -> int:
+        """How many there are. With crossings and power, each has two of the units."""
+        return self.units // (
+            2 if self.voltage and self.voltage["settings"]["features"] == "both" else 1
+        )
+
+    def columns(self, numbers: Iterable[int]) -> list[int]:
+        """The units of these channels."""
+        return [column for number in numbers for column in range(number, self.units, self.distinct)]
 
     def numbers(self, chosen: Choice) -> tuple[int, ...]:
         """Sorted, and each once. A bare number is never taken for a label."""
@@ -21,12 +40,12 @@ class Channels(NamedTuple):
 
     def to_exclude(self, chosen: Choice) -> tuple[int, ...]:
         numbers = self.numbers(chosen)
-        if numbers and len(numbers) == self.units:
+        if numbers and len(numbers) == self.distinct:
             raise InputError("That would drop every channel. Leave at least one.")
         return numbers
 
     def _named(self, item: int | str) -> Iterable[int]:
-        text, labels = str(item).strip(), self.labels or ()
+        text, labels = str(item).strip(), (self.labels or ())[: self.distinct]
         if not self.units:
             raise InputError("There are no channels to drop: this session has no spikes.")
         if text in labels and not text.isdecimal():
@@ -36,12 +55,12 @@ class Channels(NamedTuple):
                 part.strip() for part in (text.split(",") if "," in text else parts)
             )
         span = re.fullmatch(r"([0-9]{1,9})(?:[-–]([0-9]{1,9}))?", text)
-        if span and int(span[1]) <= int(span[2] or span[1]) < self.units:
+        if span and int(span[1]) <= int(span[2] or span[1]) < self.distinct:
             return range(int(span[1]), int(span[2] or span[1]) + 1)
         by_label = f", or a label such as {labels[0]!r}" if labels else ""
         raise InputError(
-            f"There is no channel {text[:40]!r}. Give numbers from 0 to {self.units - 1}, or a "
-            f"range such as 0-{min(self.units - 1, 3)}{by_label}."
+            f"There is no channel {text[:40]!r}. Give numbers from 0 to {self.distinct - 1}, or a "
+            f"range such as 0-{min(self.distinct - 1, 3)}{by_label}."
         )
 
 
@@ -54,3 +73,9 @@ def as_ranges(numbers: Iterable[int]) -> str:
         else:
             runs.append([number, number])
     return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)
+
+
+def feature_labels(labels: Iterable[str], features: str) -> tuple[str, ...]:
+    """A label for each unit that a front end makes of channels with these."""
+    own = tuple(labels)
+    return own + tuple(f"{label} power" for label in own) if features == "both" else own

@@ -42,10 +42,11 @@ def sum_groups(values: Array, firsts: Array, factor: int) -> Array:
 
 
 def merge_bins(recording: Recording, factor: int) -> Recording:
-    """Add up each ``factor`` bins, and keep the kinematics of the last."""
+    """Add up each ``factor`` bins, or average their features, and keep the last's kinematics."""
     firsts = merged_bins(recording.starts, factor)
+    sums = sum_groups(recording.spikes, firsts, factor)
     return recording[firsts + factor - 1].replace(
-        spikes=sum_groups(recording.spikes, firsts, factor),
+        spikes=sums / factor if recording.form == "features" else sums,
         bin_width=round(recording.bin_width * factor, 12),
         starts=recording.starts[firsts],
     )

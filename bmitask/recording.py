@@ -1,7 +1,7 @@
 """Binned spikes with the movement that went with them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Array, Mask
-from .channels import Channels, Choice
+from .channels import Channels, Choice, Form
 from .errors import InputError
 
 
@@ -27,7 +27,9 @@ class Recording:
         holding: True for each bin in which the cursor was inside its target.
         centre: The workspace's centre, in cm. By default, the mean position.
         channels: A label for each unit.
-        excluded: Units that have been silenced: see `without`.
+        form: ``features`` for real numbers of either sign, such as power or z-scores.
+        voltage: The settings and thresholds of the front end that made them, if one did.
+        excluded: Channels that have been silenced: see `without`.
         notes: What was found in the source file, and what was done about it.
     """
 
@@ -43,10 +45,15 @@ class Recording:
         holding: ArrayLike | None = None,
         centre: ArrayLike | None = None,
         channels: Sequence[str] | None = None,
+        form: Form = "counts",
+        voltage: Mapping[str, Any] | None = None,
         excluded: Sequence[int] = (),
         notes: Sequence[str] = (),
     ) -> None:
-        self.spikes = checked_counts(spikes)
+        if form not in ("counts", "features"):
+            raise InputError(f"form is 'counts' or 'features', not {form!r}.")
+        self.form, self.voltage = form, voltage
+        self.spikes = checked_counts(spikes, signed=form == "features")
         bins = len(self.spikes)
         if not (math.isfinite(bin_width) and bin_width > 0):
             raise InputError(f"The bin width must be a positive time in seconds, not {bin_width}.")
@@ -81,6 +88,10 @@ class Recording:
     @property
     def units(self) -> int:
         return int(self.spikes.shape[1])
+
+    @property
+    def layout(self) -> Channels:
+        return Channels(self.units, self.channels, self.form, self.voltage)
 
     @property
     def duration(self) -> float:
@@ -123,16 +134,20 @@ class Recording:
     def with_units(self, units: slice | Array) -> "Recording":
         """Some of the units, by slice, mask or index."""
         labels = None if self.channels is None else np.array(self.channels)[units].tolist()
-        excluded = np.flatnonzero(np.isin(np.arange(self.units)[units], self.excluded)).tolist()
-        return self.replace(spikes=self.spikes[:, units], channels=labels, excluded=excluded)
+        excluded = np.flatnonzero(
+            np.isin(np.arange(self.units)[units], self.layout.columns(self.excluded))
+        ).tolist()
+        return self.replace(
+            spikes=self.spikes[:, units], channels=labels, excluded=excluded, voltage=None
+        )
 
     def without(self, channels: Choice) -> "Recording":
         """With these channels silenced. A decoder fitted on it takes them, and never hears them."""
-        excluded = Channels(self.units, self.channels).to_exclude([*self.excluded, *channels])
+        excluded = self.layout.to_exclude([*self.excluded, *channels])
         if excluded == self.excluded:
             return self
         spikes = self.spikes.copy()
-        spikes[:, excluded] = 0
+        spikes[:, self.layout.columns(excluded)] = 0
         return self.replace(spikes=spikes, excluded=excluded)
 
 
@@ -142,16 +157,17 @@ def segments_of(starts: Mask) -> list[slice]:
     return [slice(first, last) for first, last in pairwise(edges)]
 
 
-def checked_counts(spikes: ArrayLike) -> Array:
-    """``spikes`` as a bins × units array of finite numbers that aren't negative."""
+def checked_counts(spikes: ArrayLike, *, signed: bool = False) -> Array:
+    """``spikes`` as a bins × units array of finite numbers, negative only if ``signed``."""
     counts = _numbers("spikes", spikes)
     if counts.ndim != 2 or counts.size == 0:
         raise InputError(f"spikes must be bins × units and not empty; its shape is {counts.shape}.")
-    if not (counts.min() >= 0 and math.isfinite(counts.max())):
-        row, unit = np.argwhere(~(np.isfinite(counts) & (counts >= 0)))[0]
+    least = -math.inf if signed else -1e-300
+    if not (float(counts.min()) > least and math.isfinite(counts.max())):
+        row, unit = np.argwhere(~(np.isfinite(counts) & (signed | (counts >= 0))))[0]
         raise InputError(
             f"spikes holds {counts[row, unit]} in bin {row}, unit {unit}. Counts must be finite "
-            "and not negative: drop those bins, or pass counts that aren't mean-subtracted."
+            "and not negative: drop those bins. For z-scores and the like, pass form='features'."
         )
     return counts
 

@@ -67,11 +67,15 @@ class Auto(Decoder):
     Settings = AutoSettings
     settings: AutoSettings
     default_law = "mixed"
+    takes_features = True
 
     def learn(self, recording: Recording) -> Parameters:
         recording = bridge_dropouts(recording, self.notes)
         stride = max(1, round(WORKING_BIN_WIDTH / self.bin_width))
         merged = recording if stride == 1 else merge_bins(recording, stride)
+        # Steps add bins up, where merging averages features.
+        sums = stride if recording.form == "features" else 1
+        merged = merged.replace(spikes=merged.spikes * sums, excluded=(), voltage=None)
         with part(0.6):
             weights, trend_gain = self._choose(merged)
         with part(0.4):
@@ -91,6 +95,7 @@ class Auto(Decoder):
                 for name, member in members.items()
                 for key, value in member.parameters.items()
             },
+            **{f"scale of {name}": m.scale for name, m in members.items() if m.scale is not None},
         }
 
     def prepare(self) -> None:
@@ -105,8 +110,9 @@ class Auto(Decoder):
     def exclude(self, channels: Iterable[int | str]) -> None:
         """Each member stands in for them by itself, since only some take the square root."""
         super().exclude(channels)
+        columns = self.layout.columns(self.excluded)
         for member in self._members:
-            member.exclude(self.excluded)
+            member.exclude(columns)
 
     def start(self) -> None:
         for member in self._members:
@@ -196,7 +202,13 @@ class Auto(Decoder):
         if kind is Gru:
             seed = settings["seed"] + len(MEMBERS) * self.settings.seed
             settings = settings | {"seed": seed, "updates": updates}
-        return kind(closed_loop=self.settings.closed_loop, **settings)
+        member = kind(closed_loop=self.settings.closed_loop, **settings)
+        if self.form == "features":
+            member.form, member.settings = (
+                self.form,
+                member.settings.model_copy(update={"sqrt": False}),
+            )
+        return member
 
     def _restored(self, name: str) -> Decoder:
         member = self._new_member(name, self.settings.updates)
@@ -206,5 +218,6 @@ class Auto(Decoder):
             for key, value in self.parameters.items()
             if key.startswith(f"{name}.")
         }
+        member.scale = self.parameters.get(f"scale of {name}")
         member.prepare()
         return member

@@ -65,7 +65,7 @@ class Kalman(Decoder):
     Settings = KalmanSettings
     settings: KalmanSettings
     default_law = "velocity"
-    light_steps = True
+    light_steps = takes_features = True
     position_as_feedback: ClassVar[bool] = False
     """Whether that second filter takes its position from the cursor instead."""
 

@@ -26,7 +26,7 @@ class PopulationVector(Decoder):
 
     Settings = PopulationVectorSettings
     settings: PopulationVectorSettings
-    light_steps = True
+    light_steps = takes_features = True
 
     def learn(self, recording: Recording) -> Parameters:
         lag = round(self.settings.lag / self.bin_width)

@@ -30,6 +30,7 @@ class Regressor(Decoder):
 
     Settings = RegressorSettings
     settings: RegressorSettings
+    takes_features = True
 
     @abstractmethod
     def fit_map(self, inputs: Array, outputs: Array, recording: Recording) -> Parameters:

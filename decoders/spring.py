@@ -55,6 +55,7 @@ class Spring(Decoder):
     Settings = SpringSettings
     settings: SpringSettings
     default_law = "spring"
+    takes_features = True
 
     @property
     def springs(self) -> tuple[float, float] | None:

@@ -77,6 +77,7 @@ class Ukf1(Decoder):
     Settings = Ukf1Settings
     settings: Ukf1Settings
     default_law: ClassVar[LawName] = "position"
+    takes_features = True
 
     def learn(self, recording: Recording) -> Parameters:
         taps = self._layout(self.settings.target and recording.target is not None)

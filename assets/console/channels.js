@@ -7,7 +7,7 @@ function showChannels(channels) {
     summary.textContent = "This session has no spikes.";
     return;
   }
-  const { rates, flags, labels, excluded } = channels;
+  const { rates, flags, labels, excluded, unit } = channels;
   while (grid.children.length < rates.length) {
     const number = grid.children.length;
     const button = element("button", String(number));
@@ -23,14 +23,19 @@ function showChannels(channels) {
     const state = dropped.has(number) ? "dropped" : flags[number];
     const name = labels ? `${number} (${labels[number]})` : number;
     button.className = state;
-    button.lastChild.textContent = flags[number] || rate.toFixed(0);
+    button.lastChild.textContent = flags[number] || brief(rate);
     button.style.setProperty("--level", `${8 + 45 * Math.min(Math.max(rate / busy, 0), 1)}%`);
-    button.title = `Channel ${name}: ${rate} spikes/s${state ? ", " + state : ""}`;
+    button.title = `Channel ${name}: ${rate} ${unit}${state ? ", " + state : ""}`;
     button.setAttribute("aria-label", button.title);
     button.setAttribute("aria-pressed", dropped.has(number));
   });
   const count = (flag) => flags.filter((each) => each === flag).length;
   summary.textContent =
     `${count("dead")} dead, ${count("noisy")} noisy, ${dropped.size} dropped. ` +
-    "Spikes/s over 10 s. Click to drop or take back.";
+    `${unit === "mean" ? "Mean" : "Spikes/s"} over 10 s. Click to drop or take back.`;
+  showScope(channels);
+}
+
+function brief(value) {
+  return Math.abs(value) >= 1 && Math.abs(value) < 1e4 ? value.toFixed(0) : String(Number(value.toPrecision(1)));
 }

@@ -145,7 +145,12 @@ function showSlow(slow) {
     const value = slow.stream?.[key];
     return [name, value ?? "–", value && !/_(ms|hz)$/.test(key)];
   });
-  showList("stream", slow.stream ? [[slow.stream.name, slow.stream.form], ...health] : [["None", ""]]);
+  const streams = (slow.stream?.arrays ?? [slow.stream ?? { name: "None", form: "" }]).map((each) => {
+    const faults = (each.lost_samples ?? 0) + each.late_samples + each.invalid_samples;
+    const troubled = slow.stream?.arrays && faults > 0;
+    return [each.name, troubled ? `${faults} faulty samples` : each.form, troubled];
+  });
+  showList("stream", slow.stream ? [...streams, ...health] : streams);
   const entry = ({ time, text, fault }) =>
     group("li", [element("time", clock(time)), element("span", text)], fault ? "fault" : "");
   byId("diary").replaceChildren(...slow.diary.map(entry).reverse());

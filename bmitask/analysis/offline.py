@@ -68,6 +68,10 @@ def require_match(fitted: Decoder | Recording, test: Recording, subject: str) ->
             f"{subject} bins of {fitted.bin_width:g} s, but the test data has bins of "
             f"{test.bin_width:g} s. Use one bin width for both."
         )
+    if fitted.form != test.form:
+        raise InputError(
+            f"{subject} {fitted.form}, but the test data has {test.form}. Use one form for both."
+        )
     if fitted.units != test.units:
         raise InputError(
             f"{subject} {fitted.units} units, but the test data has {test.units}. "

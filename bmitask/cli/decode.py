@@ -1,5 +1,6 @@
 """``bmitask decode``: offline accuracy of decoders on a recording."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,8 +13,7 @@ from .output import note, print_json
 from .recording_options import (
     ReadOptions,
     RecordingPath,
-    offline_decoders,
-    read_recording,
+    offline_settings,
     reads_recordings,
 )
 
@@ -69,8 +69,8 @@ def command(
 
     names = names or ["kalman"]
     _check_outputs(plot, out)
-    made, excluded = offline_decoders(names, config, assignments)
-    decoders = dict(zip(names, made, strict=True))
+    settings = offline_settings(names, config, assignments)
+    decoders = dict(zip(names, settings.decoders, strict=True))
     fitted = [name for name, decoder in decoders.items() if decoder.units]
     if fitted and (folds is not None or vary):
         raise InputError(f"--folds and --vary fit anew, so they need a name, not {fitted[0]}.")
@@ -78,12 +78,13 @@ def command(
         raise InputError("--folds makes its own test parts. Use it without --test and --vary.")
     key, values = sweeps.parse_sweep(vary, list(decoders.values())) if vary else ("", [])
 
-    recording = read_recording(path, reading)
-    test = read_recording(test_path, reading) if test_path else None
-    if excluded:
-        recording, test = recording.without(excluded), test and test.without(excluded)
-        for name in fitted:
-            decoders[name].exclude(n for n in recording.excluded if n < decoders[name].units)
+    like = decoders[fitted[0]] if fitted else None
+    if like is not None and like.voltage is not None and not (reading.bin_width or reading.rebin):
+        reading = replace(reading, rebin=like.bin_width)
+    recording = settings.read(path, reading, like=like)
+    test = settings.read(test_path, reading, like=recording) if test_path else None
+    for name in fitted:
+        decoders[name].exclude(n for n in recording.excluded if n < decoders[name].layout.distinct)
     parts = _parts(recording, test, folds, all_fitted=len(fitted) == len(decoders))
     if fitted and test is None:
         note(f"If {fitted[0]} was fitted on this recording, its scores are not on held-out data.")

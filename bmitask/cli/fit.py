@@ -11,9 +11,9 @@ from .options import Assignments, Config, Json
 from .output import note, print_json
 from .recording_options import (
     RECORDING_HELP,
+    Offline,
     ReadOptions,
-    offline_decoders,
-    read_recording,
+    offline_settings,
     reads_recordings,
 )
 
@@ -40,10 +40,11 @@ def command(
     from ..channels import as_ranges
 
     refuse_existing(out)
-    (decoder,), excluded = offline_decoders([name], config, assignments)
+    settings = offline_settings([name], config, assignments)
+    (decoder,), excluded, _ = settings
     if decoder.units:
         raise InputError(f"{name} is fitted already. To fit anew, pass --decoder {decoder.name}.")
-    recording = _joined(paths, reading, blocks)
+    recording = _joined(paths, reading, blocks, settings)
     if excluded is None and (excluded := _dropped_in(paths)):
         note(
             f"The channels that were dropped stay out: {as_ranges(excluded)}. "
@@ -73,13 +74,18 @@ def command(
         )
 
 
-def _joined(paths: list[Path], reading: ReadOptions, blocks: list[str] | None) -> "Recording":
+def _joined(
+    paths: list[Path], reading: ReadOptions, blocks: list[str] | None, settings: Offline
+) -> "Recording":
     from ..analysis.offline import joined
 
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("A recording is given twice. Give each once.")
-    chosen = {"blocks": tuple(blocks)} if blocks else {}
-    return joined({str(path): read_recording(path, reading, **chosen) for path in paths})
+    first = settings.read(paths[0], reading, blocks=blocks)
+    rest = {
+        str(path): settings.read(path, reading, blocks=blocks, like=first) for path in paths[1:]
+    }
+    return joined({str(paths[0]): first} | rest)
 
 
 def _dropped_in(paths: list[Path]) -> list[int]:

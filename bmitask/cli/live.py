@@ -15,7 +15,9 @@ WAITS = ("operator", "recorder")
 
 
 def command(
-    stream: Annotated[str, Option("--stream", metavar="NAME", help="The spikes' LSL stream.")],
+    streams: Annotated[
+        list[str], Option("--stream", metavar="NAME", help="An array's LSL stream. Repeatable.")
+    ],
     task: options.TaskOrResumed = None,
     decoder: options.DecoderName = None,
     headless: Annotated[bool, Option("--headless", help="Open no window.")] = False,
@@ -47,7 +49,7 @@ def command(
         ),
     ] = None,
 ) -> None:
-    """Run a task on spikes from an LSL stream."""
+    """Run a task on voltage, spikes or features from LSL streams."""
     from ..rig.live import run_live
     from ..running.earlier import Resumed
     from ..running.plan import make_plan
@@ -68,7 +70,7 @@ def command(
     )
     run = run_live(
         planner,
-        stream,
+        streams,
         out,
         note,
         headless=headless,

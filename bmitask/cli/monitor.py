@@ -28,7 +28,6 @@ def command(
     from ..settings.session import Settings
     from ..streams.discovery import Wanted
     from ..streams.network import configure
-    from ..streams.published import published_id
 
     configure(network)
     settings = Settings.from_table(merge(merge(DEFAULTS, user_table(config, assignments)), FORCED))
@@ -36,7 +35,6 @@ def command(
     if display.theme == "lab":  # It would hide all but the cursor and the target.
         display = display.model_copy(update={"theme": "dark"})
     name = f"{settings.stream.publish}-monitor"
-    source_id = None if stream is None else published_id(name, stream)
-    wanted = Wanted(name, source_id, advice="Choose one with --stream NAME.")
+    wanted = Wanted(name, advice="Choose one with --stream NAME.", reads=stream)
     with suppress(KeyboardInterrupt), Window(display, "monitor") as window:
         Monitor(wanted).show(window)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, fields
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
@@ -20,9 +20,10 @@ if TYPE_CHECKING:
 
 __all__ = [
     "RECORDING_HELP",
+    "Offline",
     "ReadOptions",
     "RecordingPath",
-    "offline_decoders",
+    "offline_settings",
     "read_recording",
     "read_spikes",
     "reads_recordings",
@@ -75,27 +76,40 @@ def read_spikes(path: Path, reading: ReadOptions) -> "SpikeCounts":
     return counts
 
 
-def offline_decoders(
+class Offline(NamedTuple):
+    """What the settings say, in a command that runs no session."""
+
+    decoders: list["Decoder"]
+    excluded: Sequence[int | str] | None
+    voltage: dict[str, Any]
+
+    def read(self, path: Path, reading: ReadOptions, **more: Any) -> "Recording":
+        return read_recording(
+            path, reading, voltage=self.voltage, exclude=self.excluded or (), **more
+        )
+
+
+def offline_settings(
     names: list[str], config: Path | None, assignments: list[str] | None
-) -> tuple[list["Decoder"], Sequence[int | str] | None]:
-    """For the offline commands: the decoders with their settings, and any channels to drop."""
+) -> Offline:
     from ..decoding.create import create_decoders
     from ..running.earlier import open_decoder
     from ..settings.layers import flatten, parse_assignments, user_table
     from ..settings.session import Settings
 
-    table = user_table(config, assignments)
+    table, used = user_table(config, assignments), ("decoder", "channels", "voltage")
     decoders = create_decoders(names, table.get("decoder", {}), open_decoder)
     # A file may also serve sessions, so it may have their settings, if they are sound.
     settings = Settings.from_table(table)
     for key in flatten(parse_assignments(assignments or ())):
-        if not key.startswith(("decoder.", "channels.")):
+        if key.partition(".")[0] not in used:
             raise InputError(
-                f"{key} doesn't apply here. Only decoder.KEY settings and channels.exclude do."
+                f"{key} doesn't apply here. Only decoder, channels and voltage settings do."
             )
-    if unused := sorted(table.keys() - {"decoder", "channels"}):
-        note(f"Only decoder settings apply here, so these were not used: {', '.join(unused)}.")
-    return decoders, settings.channels.exclude if table.get("channels") else None
+    if unused := sorted(table.keys() - set(used)):
+        note(f"These settings don't apply here, and were not used: {', '.join(unused)}.")
+    excluded = settings.channels.exclude if table.get("channels") else None
+    return Offline(decoders, excluded, table.get("voltage", {}))
 
 
 def _print_notes(path: Path, notes: tuple[str, ...]) -> None:

@@ -10,7 +10,7 @@ from .output import print_json
 
 HELP = (
     "set KEY=VALUE..., reward [SECONDS], note TEXT, pause, resume, stop, exclude CHANNELS, "
-    "include CHANNELS, recalibrate [SECONDS], next-block or recentre."
+    "include CHANNELS, recalibrate [SECONDS], next-block, recentre or thresholds."
 )
 
 

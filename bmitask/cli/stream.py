@@ -16,11 +16,13 @@ from .output import note, print_json
 from .recording_options import ReadOptions, read_spikes, reads_recordings
 
 if TYPE_CHECKING:
+    from ..readers.variables import Signal
     from ..settings.session import Settings
     from ..streams.forms import Form
     from ..streams.sender import SpikeSender
 
-FORMS: dict[str, "Form"] = {"counts": "counts", "rates": "rates", "events": "events"}
+FORMS: tuple["Form", ...] = ("counts", "rates", "events", "voltage", "features")
+FLAT = "For a flat binary file of voltage: "
 
 
 @reads_recordings
@@ -32,8 +34,9 @@ def command(
         Argument(metavar="[RECORDING]", help="A session or a file. Default: a simulated subject."),
     ] = None,
     form: Annotated[
-        str, Option("--form", metavar="counts|rates|events", help="What a sample holds.")
-    ] = "counts",
+        str | None,
+        Option("--form", metavar="|".join(FORMS), help="What a sample holds. Default: counts."),
+    ] = None,
     repeat: Annotated[bool, Option("--loop", help="Play the recording over and over.")] = False,
     network: Network = False,
     duration: Annotated[
@@ -43,33 +46,56 @@ def command(
     config: options.Config = None,
     assignments: options.Assignments = None,
     as_json: options.Json = False,
+    channels: Annotated[
+        int | None,
+        Option("--channels", min=1, metavar="N", help=f"{FLAT}its interleaved channels."),
+    ] = None,
+    rate: Annotated[float | None, Option("--rate", metavar="HZ", help=f"{FLAT}its rate.")] = None,
+    dtype: Annotated[
+        str | None, Option("--dtype", "--type", metavar="TYPE", help=f"{FLAT}such as int16.")
+    ] = None,
 ) -> None:
-    """Serve spikes over LSL: a recording's, or those of a simulated subject who watches `live`."""
+    """Serve a recording over LSL, or a simulated subject who watches `live`."""
     from ..settings.layers import merge, user_table
     from ..settings.session import Settings
     from ..streams.network import configure
 
-    if form not in FORMS:
+    is_flat = (channels, rate, dtype) != (None, None, None)
+    chosen = next((each for each in FORMS if each == form), None)
+    if form is not None and chosen is None:
         raise unknown("form", form, FORMS)
+    if is_flat and (path is None or chosen not in (None, "voltage")):
+        raise InputError(
+            "--channels, --rate and --dtype describe a file of voltage. For the simulated subject, "
+            "set neurons.count and array.rate."
+        )
     if not name.strip():
         raise InputError("--name is empty. Give the stream a name, such as --name spikes.")
     flags = {key: v for key, v in {"duration": duration, "seed": seed}.items() if v is not None}
     settings = Settings.from_table(merge(user_table(config, assignments), flags))
     configure(network)
     if path is None:
-        sender = _serve_subject(name, FORMS[form], settings)
+        sender = _serve_subject(name, chosen or "counts", settings)
+    elif is_flat or chosen == "voltage":
+        from ..readers.voltage import flat_signal, signal_in
+
+        voltage = flat_signal(path, channels, rate, dtype) if is_flat else signal_in(path, reading)
+        sender = _serve_voltage(name, voltage, settings.duration, repeat)
     else:
-        sender = _serve_recording(name, FORMS[form], path, reading, settings.duration, repeat)
+        sender = _serve_recording(name, chosen, path, reading, settings.duration, repeat)
     if as_json:
-        print_json({"stream": name, "form": form, "bins": sender.bins, "spikes": sender.spikes})
+        sent = {key: getattr(sender, key) for key in ("form", "bins", "spikes", "samples")}
+        print_json({"stream": name} | sent)
+    elif sender.form == "voltage":
+        print(f"Sent {sender.samples} samples.")
+    elif sender.form == "features":
+        print(f"Sent {sender.bins} bins.")
     else:
         print(f"Sent {sender.spikes} spikes in {sender.bins} bins.")
 
 
 def _serve_subject(name: str, form: "Form", settings: "Settings") -> "SpikeSender":
-    from ..rig.serving import play_subject
-    from ..streams.sender import SpikeSender
-    from ..subject.brain import Brain
+    from ..rig.serving import play_subject, subject_sender
 
     loop = settings.loop
     if abs(loop.ticks_per_bin * loop.tick / loop.bin_width - 1) > 1e-6:
@@ -77,21 +103,43 @@ def _serve_subject(name: str, form: "Form", settings: "Settings") -> "SpikeSende
             f"loop.bin_width, {loop.bin_width:g} s, must be a multiple of loop.tick, "
             f"{loop.tick:g} s. Change either."
         )
-    brain = Brain(settings)
-    units = brain.tuning.units
-    with _stop_signal() as stop, SpikeSender(name, form, units, loop.bin_width, None) as sender:
-        note(f"Serving {units} simulated neurons as {name!r}. Ctrl-C stops.")
-        play_subject(sender, name, settings, brain, stop, note)
+    brain, sender, emit = subject_sender(name, form, settings)
+    with _stop_signal() as stop, sender:
+        note(f"Serving {brain.tuning.units} simulated neurons as {name!r}. Ctrl-C stops.")
+        play_subject(sender, name, settings, brain, emit, stop, note)
+    return sender
+
+
+def _serve_voltage(
+    name: str, voltage: "Signal", duration: float | None, repeat: bool
+) -> "SpikeSender":
+    from ..rig.serving import play_voltage
+    from ..streams.sender import SpikeSender
+
+    sender = SpikeSender(
+        name, "voltage", voltage.channels, 1 / voltage.rate, voltage.labels, voltage.value_format
+    )
+    with _stop_signal() as stop, sender:
+        note(f"Serving {voltage.channels} channels as {name!r}, from when a reader connects.")
+        play_voltage(sender, voltage.samples(duration, repeat=repeat), voltage.rate, stop)
     return sender
 
 
 def _serve_recording(
-    name: str, form: "Form", path: Path, reading: ReadOptions, duration: float | None, repeat: bool
+    name: str,
+    form: "Form | None",
+    path: Path,
+    reading: ReadOptions,
+    duration: float | None,
+    repeat: bool,
 ) -> "SpikeSender":
     from ..rig.serving import play_recording
     from ..streams.sender import SpikeSender
 
-    spikes, width, labels, _ = read_spikes(path, reading)
+    spikes, width, labels, _, held = read_spikes(path, reading)
+    form = form or held
+    if held == "features" and form != held:
+        raise InputError(f"{path} holds features, so it can't be sent as {form}. Leave --form out.")
     if form == "events" and spikes.dtype.kind == "f" and (spikes % 1).any():
         raise InputError(f"{path} holds fractions of spikes, so use --form counts or rates.")
     bins = None if duration is None else round(duration / width)

@@ -64,7 +64,9 @@ def print_summary(session: "Session", as_json: bool) -> None:
         print(f"Stage: {scores['stage']}")
     for key in REPORTED:
         if key in scores:
-            rows = ((name.replace("_", " "), value) for name, value in scores[key].items())
+            facts = dict(scores[key])
+            columns = [facts, *facts.pop("arrays", ())]
+            rows = ([name.replace("_", " "), *(c.get(name, "") for c in columns)] for name in facts)
             print_table(rows, title=key.capitalize())
     if session.caveat and not session.missing:  # That was said as it opened.
         note(f"{session.caveat} It is scored as far as it goes.")

@@ -126,7 +126,7 @@ def _page() -> tuple[str, str]:
     page, policy = (folder / "page.html").read_text("utf-8"), ["default-src 'none'"]
     for tag, names in (
         ("style", ["page.css"]),
-        ("script", ["screen.js", "channels.js", "page.js"]),
+        ("script", ["screen.js", "channels.js", "scope.js", "page.js"]),
     ):
         text = "\n".join((folder / name).read_text("utf-8") for name in names)
         page = page.replace(f"<{tag}></{tag}>", f"<{tag}>{text}</{tag}>")

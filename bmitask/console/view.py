@@ -11,14 +11,13 @@ from ..analysis.labels import SCORE_LABELS, SHARES, worth_showing
 from ..analysis.scores import score
 from ..arrays import Array
 from ..changes import describe
-from ..channels import Channels
 from ..errors import InputError
 from ..files import is_on_network
 from ..loop.trial import CUT_OFF, START, Trial
 from ..running.remote import Remote
 from ..settings.layers import flatten
 from ..storage.phases import Logged, PhaseReader, running_ticks
-from ..storage.session import load_session
+from ..storage.session import channels_in, load_session
 from ..storage.tail import News, Tail
 
 CHANNEL_TIME = 10.0
@@ -113,7 +112,9 @@ class View:
                     {
                         "time": tick * self._tick,
                         "text": text,
-                        "fault": "message" in detail and not text.startswith("Connected"),
+                        "fault": kind != "thresholds"
+                        and "message" in detail
+                        and not text.startswith("Connected"),
                     }
                 )
 
@@ -148,12 +149,20 @@ class View:
     def _channels(self, excluded: list[int | str]) -> dict[str, Any] | None:
         if not self._bins:
             return None
-        spikes, labels = np.array(self._bins), self._info.get("channels")
+        layout = channels_in(self._info)
+        # With crossings and power, the crossings come first.
+        values = np.array(self._bins)[:, : layout.distinct]
+        counted = layout.form == "counts" or layout.distinct < layout.units
+        arrays = layout.voltage["arrays"] if layout.voltage else []
+        noise = np.array([value for array in arrays for value in array["noise"]])
         return {
-            "labels": labels,
-            "rates": (spikes.mean(axis=0) / self._bin_width).round(1).tolist(),
-            "flags": channel_flags(spikes, self._bin_width),
-            "excluded": Channels(spikes.shape[1], labels and tuple(labels)).numbers(excluded),
+            "labels": layout.labels,
+            "unit": "spikes/s" if counted else "mean",
+            "rates": (values.mean(axis=0) / (self._bin_width if counted else 1)).round(2).tolist(),
+            "flags": channel_flags(values, self._bin_width, counted=counted, noise=noise),
+            "excluded": layout.numbers(excluded),
+            "noise": noise.tolist(),
+            "thresholds": [value for array in arrays for value in array["thresholds"]],
         }
 
 

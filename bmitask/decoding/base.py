@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, Mask
-from ..channels import Channels, Choice
+from ..channels import Channels, Choice, Form
 from ..errors import InputError
 from ..files import whole_file
 from ..progress import shown_if_slow
@@ -66,6 +67,8 @@ class Decoder(ABC):
     default_law: ClassVar[LawName] = "virtual-mass"
     refits: ClassVar[bool] = False
     """Whether a session fits it a second time, on a calibration block that it controlled."""
+    takes_features: ClassVar[bool] = False
+    """Whether it can be fitted on real numbers of either sign. Each unit's SD is then made 1."""
     light_steps: ClassVar[bool] = False
     """Whether a step is so small that limiting the threads for it would cost more than it saves."""
 
@@ -78,6 +81,11 @@ class Decoder(ABC):
         self.bin_width = 0.0
         self.centre: Array = np.zeros(2)
         self.channels: tuple[str, ...] | None = None
+        self.form: Form = "counts"
+        self.scale: Array | None = None
+        """For features: what each unit is multiplied by."""
+        self.voltage: Mapping[str, Any] | None = None
+        """The settings and thresholds of the front end that made its training data."""
         self.mean_counts: Array | None = None
         """Each unit's in training. A file of format 1 doesn't have them."""
         self.unheard: tuple[int, ...] = ()
@@ -110,6 +118,10 @@ class Decoder(ABC):
     @property
     def name(self) -> str:
         return name_of("decoder", type(self))
+
+    @property
+    def layout(self) -> Channels:
+        return Channels(self.units, self.channels, self.form, self.voltage)
 
     @property
     def causal(self) -> bool:
@@ -145,13 +157,16 @@ class Decoder(ABC):
         neutral count instead.
         """
         self._require_fitted(self.units)
-        excluded = Channels(self.units, self.channels).numbers([*self.unheard, *channels])
+        excluded = self.layout.numbers([*self.unheard, *channels])
         if excluded and excluded != self.excluded:
-            self._stand_ins = np.array(excluded), self.require_neutral_counts()[list(excluded)]
+            columns = np.array(self.layout.columns(excluded))
+            self._stand_ins = columns, self.require_neutral_counts()[columns]
         self.excluded = excluded
 
     def heard(self, counts: Array) -> Array:
         """Floats for one bin or several, as they reach `update` and `run`."""
+        if self.scale is not None:
+            counts = counts * self.scale
         if not self.excluded:
             return counts
         counts = counts.copy()
@@ -162,17 +177,21 @@ class Decoder(ABC):
     def fit(self, recording: Recording) -> Self:
         """Learn from a recording, and be ready for a first bin."""
         centre = recording.centre
+        self.notes, self.form, self.scale = [], "counts", None
+        self.voltage = recording.voltage
+        if recording.form == "features":
+            self._fit_features(recording)
         centred = recording.replace(
+            spikes=recording.spikes if self.scale is None else recording.spikes * self.scale,
             position=recording.position - centre,
             target=None if recording.target is None else recording.target - centre,
             centre=(0, 0),
         )
-        self.notes = []
         if not np.ptp(recording.position, axis=0).any():
             self.notes.append("The position never changed, so the fit has learned no movement.")
         self.units, self.bin_width = recording.units, recording.bin_width
         self.centre, self.channels = centre, recording.channels
-        self.mean_counts = recording.spikes.mean(axis=0, dtype=float)
+        self.mean_counts = centred.spikes.mean(axis=0, dtype=float)
         self.unheard, self.excluded = recording.excluded, ()
         try:
             with shown_if_slow(f"Fitting {self.name}"):
@@ -199,9 +218,11 @@ class Decoder(ABC):
         if values.shape != (self.units,) or not self.units:
             self._require_fitted(len(values) if values.ndim == 1 else self.units)
             raise InputError(f"step takes one bin, of shape ({self.units},), not {values.shape}.")
-        if self.excluded:
+        if self.excluded or self.scale is not None:
             values = self.heard(values)
-        if not (values[values.argmin()] >= 0 and math.isfinite(values[values.argmax()])):
+        least = values[values.argmin()]
+        sound = least >= 0 or (self.form == "features" and math.isfinite(least))
+        if not (sound and math.isfinite(values[values.argmax()])):
             raise InputError("Counts must be finite and not negative. Skip or repair this bin.")
         if not self.causal:
             raise InputError(
@@ -224,7 +245,7 @@ class Decoder(ABC):
         self, spikes: ArrayLike, *, target: ArrayLike | None = None, starts: Mask | None = None
     ) -> Estimate:
         """Decode bins × units of counts, afresh from the first bin and from each of ``starts``."""
-        counts = checked_counts(spikes)
+        counts = checked_counts(spikes, signed=self.form == "features")
         self._require_fitted(counts.shape[1])
         if target is not None:
             target = checked_points("target", target, len(counts))
@@ -257,8 +278,32 @@ class Decoder(ABC):
             "notes": self.notes,
             "mean_counts": None if self.mean_counts is None else self.mean_counts.tolist(),
             "unheard": self.unheard,
+            "form": self.form,
+            "scale": None if self.scale is None else self.scale.tolist(),
+            "voltage": self.voltage,
         }
         return pack(facts, self.parameters)
+
+    def check_takes_features(self) -> None:
+        rooted = self.units and self.form == "counts" and getattr(self.settings, "sqrt", False)
+        if rooted or not self.takes_features:
+            raise InputError(
+                f"{'As it was fitted, ' if rooted else ''}'{self.name}' needs counts, and these "
+                "are features, such as power or z-scores. "
+                + ("Fit it on them." if rooted else "Use crossings, or a decoder such as kalman.")
+            )
+
+    def _fit_features(self, recording: Recording) -> None:
+        """Their scales are arbitrary: power in V² beside counts, say."""
+        self.form = "features"
+        self.check_takes_features()
+        if getattr(self.settings, "sqrt", False):
+            if "sqrt" in self.settings.model_fields_set:
+                self.notes.append("These are features, so no square root was taken.")
+            self.settings = self.settings.model_copy(update={"sqrt": False})
+        spread = recording.spikes.std(axis=0, dtype=float)
+        varies = np.ptp(recording.spikes, axis=0) > 0
+        self.scale = np.divide(1, spread, out=np.zeros(len(spread)), where=varies & (spread > 0))
 
     def _told(self, target: ArrayLike | None) -> Array | None:
         if not self.uses_target:

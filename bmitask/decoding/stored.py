@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..files import user_path
 from ..limits import MOST_UNITS
 from ..registry import load_class
+from ..settings.voltage import VoltageSettings
 from ..threads import one_thread
 from .base import Decoder
 from .packing import unpack
@@ -90,6 +91,12 @@ def _from_header(header: dict[str, Any], source: str, changes: dict[str, Any]) -
         raise ValueError("its channel labels don't match its units")
     if (means := header.get("mean_counts")) is not None:
         decoder.mean_counts = np.array(means, float).reshape(decoder.units)
+    decoder.form = "features" if header.get("form") == "features" else "counts"
+    if (scale := header.get("scale")) is not None:
+        decoder.scale = np.array(scale, float).reshape(decoder.units)
+    if (voltage := header.get("voltage")) is not None:
+        VoltageSettings.parse(voltage["settings"], "voltage")
+        decoder.voltage = {"settings": voltage["settings"], "arrays": list(voltage["arrays"])}
     decoder.unheard = tuple(int(number) for number in header.get("unheard", ()))
     return decoder
 

@@ -14,7 +14,17 @@ from ..storage.memory import recall, remember
 MEMORY = "bests"
 LEAST_SUCCESS = 0.5
 """A bit rate leaves out the failures, so one lucky reach among many mustn't be a record."""
-NO_EFFECT = {"seed", "repeat", "display", "joystick", "monkey", "stream", "reward"}
+NO_EFFECT = {
+    "seed",
+    "repeat",
+    "display",
+    "joystick",
+    "monkey",
+    "stream",
+    "reward",
+    "voltage",
+    "array",
+}
 
 LATER_SETTINGS = ("trial.", "staircase.", "training.", "channels.", "cursor.smoothing")
 """At their defaults these are left out, so that bests from before they existed are still found."""

@@ -145,7 +145,7 @@ class Playback:
         if due < seen:
             seen, raster = 0, new_raster(self.session.bin_width)
         for counts in spikes[max(seen, due - raster.bins) : due]:
-            raster.add(np.nan_to_num(counts))
+            raster.add(np.nan_to_num(counts[: self.session.channels.distinct or None]).clip(0))
         self._raster = due, raster
         draw_raster(canvas, raster, f"{spikes.shape[1]} neurons", self.session.bin_width)
 

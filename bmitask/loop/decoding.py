@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 
 from ..arrays import Array
+from ..channels import Channels
 from ..decoding.adaptive import Adaptive
 from ..decoding.base import Decoder
 from .blocks import Block
@@ -15,9 +16,17 @@ from .judges import Judge
 
 
 class LoopDecoder:
-    """A decoder that was fitted on fewer units than arrive gets the first ones."""
+    """A decoder that was fitted on fewer units than arrive gets the first that aren't skipped."""
 
-    def __init__(self, decoder: Decoder) -> None:
+    def __init__(self, decoder: Decoder, channels: Channels) -> None:
+        self._columns: slice | Array = slice(decoder.units)
+        self._numbers = list(range(decoder.layout.distinct))
+        """Of the channels that it hears."""
+        if channels.skipped and decoder.units < channels.units:
+            self._numbers = [n for n in range(channels.distinct) if n not in channels.skipped]
+            self._columns = np.array(sorted(channels.columns(self._numbers)))
+        if channels.form == "features":
+            decoder.form = "features"
         self.decoder = decoder
         self.latest = Decoded()
         self.restarts = 0
@@ -32,14 +41,15 @@ class LoopDecoder:
     def follow(self, block: Block) -> None:
         """Take on its adaptation and its dropped channels, which are numbers by now."""
         self._adaptation = block.adaptation
-        self.decoder.exclude(n for n in block.channels.exclude if int(n) < self.decoder.units)
+        dropped = set(block.channels.exclude)
+        self.decoder.exclude(own for own, number in enumerate(self._numbers) if number in dropped)
 
     def decode(self, counts: Array, cursor: complex, judge: Judge | None) -> Decoded:
         if judge is not None:
             self._target = judge.position
         centre, decoder = self._centre, self.decoder
         estimate = decoder.step(
-            counts[: decoder.units],
+            counts[self._columns],
             cursor=_pair(cursor + centre),
             target=_pair(self._target + centre) if self._uses_target else None,
         )
@@ -63,7 +73,7 @@ class LoopDecoder:
             intended = guidance(judge, cursor)
         else:
             intended = turned_toward(judge, cursor, self.latest.velocity)
-        values = self.decoder.heard(np.asarray(counts[: self.decoder.units], float))
+        values = self.decoder.heard(np.asarray(counts[self._columns], float))
         self.adapted = True
         cast(Adaptive, self.decoder).adapt(values, _pair(cursor), _pair(intended), self._adaptation)
 

@@ -38,7 +38,7 @@ class Engine:
         self.operator = Operator(self.course, channels, settings.loop.tick)
         self.awaits_decoder = blocks[0].control == "decoder"
         """While this is true, the task waits for `install`."""
-        self._hand_law, self._loop = hand_law, settings.loop
+        self._hand_law, self._loop, self._channels = hand_law, settings.loop, channels
         self._referee = Referee(self._loop)
         self._status: Status = "waiting"
         self._installed = ""
@@ -57,7 +57,7 @@ class Engine:
 
     def install(self, decoder: Decoder) -> None:
         """Decode with this from the next tick on."""
-        self.decoding = LoopDecoder(decoder)
+        self.decoding = LoopDecoder(decoder, self._channels)
         self.decoding.follow(self.block)
         self.awaits_decoder, self._installed = False, self.block.decoder
         self._referee.close(VOIDED)

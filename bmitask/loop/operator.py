@@ -24,6 +24,7 @@ COMMANDS = (
     "recalibrate",
     "next-block",
     "recentre",
+    "thresholds",
 )
 LONGEST_NOTE = 2000
 SHORTEST_CALIBRATION = 3.0
@@ -62,6 +63,8 @@ class Operator:
             self._course.with_changes(changes)
         elif name == "reward":
             self._check_reward(value, tick * self._tick)
+        elif name == "thresholds" and self._channels.voltage is None:
+            raise InputError("Only a session that reads voltage has thresholds to measure.")
         elif name == "note":
             _check_note(value)
         elif name in ("recalibrate", "next-block") and fitting:

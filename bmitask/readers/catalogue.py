@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,13 @@ class Catalogue:
     def __init__(self, contents: Contents) -> None:
         self.notes = list(contents.notes)
         """What has been found and done so far."""
-        self._unread = contents.unread
+        self._file_notes = contents.notes
+        self.signals = contents.signals
+        self.voltage: dict[str, Any] | None = None
+        """How the spikes were made from one of those, if they were."""
+        self._unread = contents.unread | {
+            signal.name: "voltage, which only --spikes can name" for signal in self.signals
+        }
         self.stored = [replace(v, unit=v.unit or split_unit(v.name)[1]) for v in contents.variables]
         vectors = [v for v in self.stored if v.is_vector]
         groups = dict([*_pairs(vectors), *_numbered(vectors)])
@@ -64,7 +71,8 @@ class Catalogue:
         lines += [f"{name[:100]!r}: {reason}" for name, reason in self._unread.items()][
             :MOST_LISTED
         ]
-        return InputError("\n  ".join([f"{message} It holds:", *(lines or ["nothing"])]))
+        listed = "\n  ".join([f"{message} It holds:", *(lines or ["nothing"])])
+        return InputError("\n".join([listed, *self._file_notes]))
 
     def only(self, found: Sequence[Variable], what: str, flag: str) -> Variable:
         if len(found) > 1:

@@ -67,6 +67,11 @@ class Cleaner:
         self._report_units(late, "Dead by the end", "Kept; they may bias a decoder.")
         return counts
 
+    def clean_features(self, values: Array, channels: Sequence[str] | None) -> Array:
+        """They have no known scale or zero, so only what isn't finite is a fault."""
+        names = np.array([repr(name) for name in channels] if channels else range(values.shape[1]))
+        return self._valid_counts(values, names, signed=True)
+
     def clean_position(self, position: Array) -> Array:
         position = np.where(np.isfinite(position).all(axis=1, keepdims=True), position, np.nan)
         missing = np.isnan(position[:, 0])
@@ -95,15 +100,17 @@ class Cleaner:
             listed = _listed([str(name) for name in names], 2 * MOST_NAMED)
             self._notes.append(f"{found}: {len(names)} of the channels ({listed}). {done}")
 
-    def _valid_counts(self, counts: Array, names: Array) -> Array:
-        if counts.min() >= 0 and np.isfinite(counts.max()):
+    def _valid_counts(self, counts: Array, names: Array, *, signed: bool = False) -> Array:
+        if (np.isfinite(counts.min()) if signed else counts.min() >= 0) and np.isfinite(
+            counts.max()
+        ):
             return counts
         with np.errstate(invalid="ignore"):
-            bad = ~(np.isfinite(counts) & (counts >= 0))
-        if (counts < 0).mean() > 0.05:
+            bad = ~(np.isfinite(counts) & (signed | (counts >= 0)))
+        if not signed and (counts < 0).mean() > 0.05:
             raise InputError(
                 "Many of the spikes' values are negative, so they aren't counts or rates. "
-                "Check --spikes, and save counts without subtracting their mean."
+                "Check --spikes, or for z-scores and the like, pass --spikes-as features."
             )
         rows = bad.all(axis=1)
         patchy = bad[~rows].sum(axis=0) > 0.1 * (~rows).sum()

@@ -22,6 +22,8 @@ from .variables import Variable
 MARKER = "bmitask_export"
 """The variable that marks an export, and holds its format's version."""
 EXPORT_VERSION = 1
+FEATURES_MARKER = "bmitask_features"
+"""Present if the spikes are features."""
 CSV_UNIT_PREFIX = "spikes_"
 NWB_BIN_PREFIX = "bin_"
 
@@ -96,6 +98,7 @@ def _as_written(catalogue: Catalogue) -> Recording:
         holding=optional("holding"),
         centre=centre,
         channels=None if numbered else labels,
+        form="features" if _find(catalogue, FEATURES_MARKER) else "counts",
     )
     return whole[running]
 

@@ -40,13 +40,16 @@ class Hdf5:
     def read(self, dataset: Any) -> Array:
         if dataset.shape is None:
             return np.empty(0)
-        size = math.prod(dataset.shape) * dataset.dtype.itemsize
-        self.budget.claim(size, dataset.name)
-        if size > BEST_COMPRESSION * self._size:
-            raise ValueError(f"{dataset.name} claims {size:,} bytes, far more than the file holds")
+        self.budget.claim(math.prod(dataset.shape) * dataset.dtype.itemsize, dataset.name)
+        self.check_claim(dataset)
         if h5py.check_string_dtype(dataset.dtype):
             return np.asarray(dataset.asstr("utf-8", "replace")[()], dtype=str)
         return np.asarray(dataset[()])
+
+    def check_claim(self, dataset: Any) -> None:
+        size = math.prod(dataset.shape) * dataset.dtype.itemsize
+        if size > BEST_COMPRESSION * self._size:
+            raise ValueError(f"{dataset.name} claims {size:,} bytes, far more than the file holds")
 
 
 def inside(item: Any) -> Any:

@@ -1,6 +1,6 @@
 """From a path and some options to a recording."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import fields
 from pathlib import Path
@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array, Mask
+from ..channels import Choice, Form
+from ..decoding.base import Decoder
 from ..errors import InputError, unknown
 from ..files import user_path
 from ..merging import merge_bins, merge_factor, merged_bins, sum_groups
@@ -26,6 +28,7 @@ from .roles import find_movement, find_spikes
 from .spikes import Binned, bin_spikes
 from .trials import OUTSIDE, find_targets, find_trials
 from .variables import Variable
+from .voltage import VoltageChoices
 
 
 class SpikeCounts(NamedTuple):
@@ -36,21 +39,39 @@ class SpikeCounts(NamedTuple):
     bin_width: float
     channels: tuple[str, ...] | None
     notes: tuple[str, ...]
+    form: Form = "counts"
 
 
 @one_thread
 def load_recording(
-    path: str | Path, *, blocks: Sequence[int | str] | None = None, **options: Any
+    path: str | Path,
+    *,
+    blocks: Sequence[int | str] | None = None,
+    voltage: Mapping[str, Any] | None = None,
+    like: Recording | Decoder | None = None,
+    exclude: Choice = (),
+    **options: Any,
 ) -> Recording:
     """Read a session's folder, or a MAT, NPZ, NWB, XDF or CSV file.
 
-    The keywords are the fields of `ReadOptions`. The result's ``notes`` say what was found in the
-    file, and what was done about it. Of a session, ``blocks`` chooses some.
+    The result's ``notes`` say what was found in the file, and what was done about it.
+
+    Args:
+        blocks: Of a session, only these.
+        voltage: For voltage, the front end's settings, such as ``{"features": "both"}``.
+        like: For voltage, a recording or a decoder whose settings and thresholds are used.
+        exclude: Channels to silence, and for voltage, to leave out of the reference.
+        options: The fields of `ReadOptions`.
     """
-    asked = _checked(options)
+    asked, exclude = _checked(options), list(exclude)
+    choices = VoltageChoices(voltage or {}, None if like is None else like.voltage, exclude)
     with _naming(path):
         source = _open(user_path(path), asked, blocks)
-        return source if isinstance(source, Recording) else _assemble(source, asked)
+        recording = source if isinstance(source, Recording) else _assemble(source, asked, choices)
+        if voltage and (isinstance(source, Recording) or recording.voltage is None):
+            unused = "It holds no voltage, so the voltage settings weren't used."
+            recording = recording.replace(notes=[*recording.notes, unused])
+        return recording.without(exclude)
 
 
 @one_thread
@@ -60,8 +81,10 @@ def load_spikes(path: str | Path, **options: Any) -> SpikeCounts:
     with _naming(path):
         source = _open(user_path(path), asked)
         if isinstance(source, Recording):
-            return SpikeCounts(source.spikes, source.bin_width, source.channels, source.notes)
-        spikes = find_spikes(source, asked)
+            return SpikeCounts(
+                source.spikes, source.bin_width, source.channels, source.notes, source.form
+            )
+        spikes = find_spikes(source, asked, VoltageChoices())
         said, movement = len(source.notes), []
         with suppress(InputError):  # Kinematics only help to lay the spikes out as in `decode`.
             movement = movement_tracks(source, asked, find_movement(source, asked, spikes))
@@ -73,8 +96,9 @@ def load_spikes(path: str | Path, **options: Any) -> SpikeCounts:
         if binned.merge > 1:
             starts = (cleaner.starts | ~np.roll(cleaner.keep, 1))[cleaner.keep]
             counts = sum_groups(counts, merged_bins(starts, binned.merge), binned.merge)
-        width = round(binned.width * binned.merge, 12)
-        return SpikeCounts(counts, width, binned.channels, tuple(dict.fromkeys(source.notes)))
+            counts = counts / binned.merge if binned.form == "features" else counts
+        width, notes = round(binned.width * binned.merge, 12), tuple(dict.fromkeys(source.notes))
+        return SpikeCounts(counts, width, binned.channels, notes, binned.form)
 
 
 def _checked(options: dict[str, Any]) -> ReadOptions:
@@ -111,8 +135,8 @@ def _open(
     return _merged(recording, merge_factor(recording.bin_width, wanted))
 
 
-def _assemble(catalogue: Catalogue, asked: ReadOptions) -> Recording:
-    spikes = find_spikes(catalogue, asked)
+def _assemble(catalogue: Catalogue, asked: ReadOptions, choices: VoltageChoices) -> Recording:
+    spikes = find_spikes(catalogue, asked, choices)
     movement = find_movement(catalogue, asked, spikes)
     tracks = movement_tracks(catalogue, asked, movement)
     binned, size = _bins_and_unit(catalogue, asked, spikes, movement, tracks)
@@ -144,6 +168,8 @@ def _assemble(catalogue: Catalogue, asked: ReadOptions) -> Recording:
         trial=trials.number[keep] if trials else None,
         starts=(cleaner.starts | ~np.roll(cleaner.keep, 1))[keep],
         channels=binned.channels,
+        form=binned.form,
+        voltage=catalogue.voltage,
         notes=list(dict.fromkeys(catalogue.notes)),
     )
     return _merged(recording, binned.merge)
@@ -195,7 +221,8 @@ def _cleaned_counts(
     cleaner = Cleaner(starts, binned.width, catalogue.notes, as_is=asked.as_is)
     pieces = [trial.values for trial in binned.trials if len(trial.values)]
     counts = np.ascontiguousarray(pieces[0]) if len(pieces) == 1 else np.concatenate(pieces)
-    return cleaner, cleaner.clean_counts(counts, binned.channels)
+    clean = cleaner.clean_features if binned.form == "features" else cleaner.clean_counts
+    return cleaner, clean(counts, binned.channels)
 
 
 def _require_bins(keep: Mask, catalogue: Catalogue) -> None:

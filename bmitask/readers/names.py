@@ -23,8 +23,8 @@ _UNIT_AT_END = (
 )
 
 ROLES = {
-    "spikes": r"spik|spk|count|\brates?\b|firing|\bfr\b|raster|neur|\bunits?\b|crossing|\bmua\b"
-    r"|\bch(an|annel)?s?\b \*|\bcell",
+    "spikes": r"spik|spk|count|\brates?\b|firing|\bfr\b|raster|neur|\bunits?\b|crossing"
+    r"|feature|\bmua\b|\bch(an|annel)?s?\b \*|\bcell",
     "position": r"position|pos\b|\bposn\b|spatial series",
     "movement": r"hand|cursor|\bkin(ematics?)?\b|\bxy\b|\bx y\b|finger|joystick|traj",
     "velocity": r"veloc|(?<!le)vel\b|\bvl?\b",

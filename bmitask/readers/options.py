@@ -19,7 +19,7 @@ def _option(metavar: str, text: str) -> Any:
 class ReadOptions:
     """Each field is a keyword of `load_recording`, and a flag of the commands that read files."""
 
-    spikes: str | None = _option("NAME", "The variable with counts, rates or spike times.")
+    spikes: str | None = _option("NAME", "The variable with counts, rates, times or voltage.")
     position: str | None = _option("NAME", "The position; its first two components are x and y.")
     velocity: str | None = _option("NAME", "The velocity, for a recording with no position.")
     target: str | None = _option("NAME", "The target in each bin or trial, or ends:ANGLE,ANGLE,...")
@@ -32,7 +32,7 @@ class ReadOptions:
     spike_clock: str | None = _option("NAME", "The clock of the counts, if they have their own.")
     time_unit: str | None = _option("s|ms|us", "The unit of times, or a rate such as 30000Hz.")
     spike_time_unit: str | None = _option("s|ms|us", "The unit of spike times, if it differs.")
-    spikes_as: str | None = _option("counts|rates|times", "What the spikes' numbers are.")
+    spikes_as: str | None = _option("counts|rates|times|features", "What the spikes' numbers are.")
     spike_ids: str | None = _option("NAME", "Each spike's unit, for one flat list of spike times.")
     encoding: str | None = _option("NAME", "A CSV file's text encoding, such as cp1252.")
     decimal: str | None = _option("point|comma", "A CSV file's decimal mark.")

@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from ..arrays import Array
+from ..errors import InputError
 from .catalogue import Catalogue, combine
 from .names import suggests
 from .options import ReadOptions
 from .shapes import MOST_COMPONENTS, is_cube, movement_trials, sizes_of, width_of
 from .variables import Variable
+from .voltage import VoltageChoices, chosen_signals, features_of
 
 Test = Callable[[Variable], bool]
 
@@ -18,7 +20,26 @@ FEWEST_VALUES = 6
 """Anything smaller is a parameter, not a signal."""
 
 
-def find_spikes(catalogue: Catalogue, asked: ReadOptions) -> Variable:
+def find_spikes(catalogue: Catalogue, asked: ReadOptions, choices: VoltageChoices) -> Variable:
+    """Voltage is used if it is named, or if the file has no spikes by that name."""
+    signals = catalogue.signals
+    if asked.spikes:
+        signals = chosen_signals(signals, asked.spikes)
+    elif signals and any(
+        _could_be_spikes(v) and suggests("spikes", f"{v.name} {v.kind}") for v in catalogue.stored
+    ):
+        catalogue.notes.append(
+            f"It has voltage too. To use that, pass --spikes {signals[0].name!r}."
+        )
+        signals = []
+    elif len(signals) > 1:
+        names = ",".join(signal.name for signal in signals)
+        raise InputError(
+            f"It has several arrays' voltage. Name one, or join them: --spikes {names!r}."
+        )
+    if signals:
+        spikes, catalogue.voltage = features_of(signals, asked, choices, catalogue.notes)
+        return spikes
     if asked.spikes:
         found = catalogue.get(asked.spikes, "--spikes")
         if not found.is_numeric:
@@ -127,7 +148,10 @@ def _could_be_spikes(variable: Variable) -> bool:
             return all((np.diff(train) >= 0).all() for train in variable.arrays)
         if isinstance(variable.data[0], list):
             return True
-    return width_of(variable) > 1 and bool((values < 0).mean() < 0.01)
+    signed = bool((values < 0).mean() >= 0.01)
+    return width_of(variable) > (MOST_COMPONENTS if signed else 1) and (
+        not signed or suggests("spikes", title)
+    )
 
 
 def _leftover_columns(catalogue: Catalogue, grouped: set[Variable]) -> list[Variable]:

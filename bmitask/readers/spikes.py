@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..channels import Form
 from ..errors import InputError
 from ..limits import MOST_UNITS
 from ..merging import merge_factor
@@ -16,6 +17,9 @@ from .options import ReadOptions
 from .roles import is_whole, sample
 from .shapes import is_cube, matrices, spike_trials
 from .variables import Variable
+from .voltage import FRONT_END, USUAL_BIN
+
+SIGNED_SHARE = 0.05
 
 Trains = list[Array]
 """Each unit's spike times."""
@@ -28,12 +32,22 @@ class Binned(NamedTuple):
     channels: tuple[str, ...] | None
     merge: int = 1
     """How many of these bins make one of those that were asked for."""
+    form: Form = "counts"
 
 
 def bin_spikes(
     catalogue: Catalogue, asked: ReadOptions, spikes: Variable, movement: list[Track]
 ) -> Binned:
     """``movement``, which may be empty, shows which axis is time and what span to count over."""
+    if spikes.kind == FRONT_END and catalogue.voltage is not None:
+        form: Form = (
+            "counts" if catalogue.voltage["settings"]["features"] == "crossings" else "features"
+        )
+        width = asked.bin_width or asked.rebin or USUAL_BIN
+        track = Track(spikes.arrays[0], spikes.clock)
+        return Binned(
+            [track], width, spikes.labels, merge_factor(width, asked.rebin or width), form
+        )
     trains, labels = _trains(catalogue, asked, spikes)
     if trains:
         binned = _from_times(catalogue, asked, spikes, trains, movement)._replace(channels=labels)
@@ -64,6 +78,8 @@ def _from_counts(
     counts = matrices(spikes, lengths)
     trials = with_clock(catalogue, asked, spikes, counts, asked.spike_clock, "--spike-clock")
     width = _bin_width(catalogue, asked, spikes, trials)
+    if _are_features(catalogue, asked, spikes):
+        return Binned(trials, width, spikes.labels, form="features")
     if _are_rates(catalogue, asked, spikes, width):
         trials = [track._replace(values=_as_counts(track.values * width)) for track in trials]
     return Binned(trials, width, spikes.labels)
@@ -97,6 +113,21 @@ def _stated_width(catalogue: Catalogue) -> tuple[float | None, str]:
     return None, ""
 
 
+def _are_features(catalogue: Catalogue, asked: ReadOptions, spikes: Variable) -> bool:
+    if asked.spikes_as:
+        return asked.spikes_as == "features"
+    if suggests("position", spikes.leaf) or suggests("velocity", spikes.leaf):
+        return False
+    negative = (values := sample(spikes))[values < 0]
+    # One negative value, over and over, is a code for a missing count.
+    signed = len(negative) > SIGNED_SHARE * len(values) and len(np.unique(negative)) > 1
+    if signed:
+        catalogue.notes.append(
+            f"Many values of {spikes.name!r} are negative, so they were read as features."
+        )
+    return bool(signed)
+
+
 def _are_rates(catalogue: Catalogue, asked: ReadOptions, spikes: Variable, width: float) -> bool:
     if asked.spikes_as:
         return asked.spikes_as == "rates"
@@ -125,7 +156,7 @@ def _trains(
     catalogue: Catalogue, asked: ReadOptions, spikes: Variable
 ) -> tuple[list[Trains], tuple[str, ...] | None]:
     """Each trial's trains and the units' labels; no trials if the variable isn't spike times."""
-    if asked.spikes_as in ("counts", "rates") or is_cube(spikes):
+    if asked.spikes_as in ("counts", "rates", "features") or is_cube(spikes):
         return [], None
     said = asked.spikes_as == "times" or spikes.kind == "spike times"
     said = said or bool(asked.spike_ids or time_in_seconds(spikes.unit))

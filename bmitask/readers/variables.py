@@ -1,9 +1,10 @@
 """What every format is read into: named arrays, with whatever the file says about them."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,9 +69,46 @@ class Variable:
         return f"{len(self.data)} arrays, such as {shape}" if self.pieces is self.data else shape
 
 
+class Chunk(NamedTuple):
+    samples: Array
+    """Samples × channels."""
+    times: Array
+    offset: float = 0.0
+    """What turns those into the file's clock. Its changes mustn't be taken for gaps."""
+
+
+@dataclass(frozen=True)
+class Signal:
+    """Voltage, which is too large to read whole."""
+
+    name: str
+    channels: int
+    rate: float
+    chunks: Callable[[], Iterator[Chunk]]
+    """Reads it from its start."""
+    labels: tuple[str, ...] | None = None
+    value_format: str = "float32"
+    """What LSL would carry it as, without loss."""
+    length: int | None = None
+    """In samples, if that is known beforehand."""
+
+    def samples(self, seconds: float | None, *, repeat: bool) -> Iterator[Array]:
+        left = math.inf if seconds is None else round(seconds * self.rate)
+        while left > 0:
+            sent = 0
+            for chunk, *_ in self.chunks():
+                yield chunk[: int(min(left, len(chunk)))]
+                left, sent = left - len(chunk), sent + len(chunk)
+                if left <= 0:
+                    return
+            if not (repeat and sent):
+                return
+
+
 @dataclass
 class Contents:
     variables: list[Variable] = field(default_factory=list)
+    signals: list[Signal] = field(default_factory=list)
     unread: dict[str, str] = field(default_factory=dict)
     """The reason for each name that was passed over."""
     notes: list[str] = field(default_factory=list)

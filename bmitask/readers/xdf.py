@@ -1,21 +1,20 @@
 """XDF files, as LabRecorder writes them. Each stream is a variable, on the recorder's clock."""
 
+import io
 import logging
-import struct
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
-from xml.etree import ElementTree
 
 import numpy as np
 import pyxdf
 
 from ..arrays import Array
-from ..limits import MOST_UNITS, Budget
+from ..limits import MOST_UNITS
 from .variables import Contents, Variable
+from .xdf_chunks import survey, voltage_of
 
-FILE_HEADER, STREAM_HEADER, SAMPLES, STREAM_FOOTER = 1, 2, 3, 6
 MOST_NAMED_CHANNELS = 16
 """A stream this narrow also gives a variable for each labelled channel."""
 
@@ -29,60 +28,69 @@ class _Complaints(logging.Handler):
 
 
 def read_xdf(path: Path) -> Contents:
+    contents, size = Contents(), path.stat().st_size
     with path.open("rb") as file:
-        _check_chunks(file, path.stat().st_size)
-        file.seek(0)
-        log, complaints = logging.getLogger("pyxdf"), _Complaints()
-        log.addHandler(complaints)
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                # By default, a gap of up to 500 samples would be smeared over the whole stream.
-                streams, _ = pyxdf.load_xdf(
-                    file, jitter_break_threshold_seconds=0.1, jitter_break_threshold_samples=1.75
-                )
-        finally:
-            log.removeHandler(complaints)
-    contents = Contents()
-    names = [_text(stream["info"], "name") for stream in streams]
-    for name, stream in zip(names, streams, strict=True):
-        unique = name if names.count(name) == 1 else f"{name}#{stream['info']['stream_id']}"
-        contents.variables += _variables(stream, unique)
+        surveyed, whole = survey(file, size)
+        if not surveyed:
+            raise ValueError("it ends before its first stream")
+        names = {number: stream.text("name") for number, stream in surveyed.items()}
+        names = {
+            n: name if list(names.values()).count(name) == 1 else f"{name}#{n}"
+            for n, name in names.items()
+        }
+        contents.signals = [
+            voltage_of(path, s, names[n]) for n, s in surveyed.items() if s.is_voltage
+        ]
+        others = [number for number, stream in surveyed.items() if not stream.is_voltage]
+        streams = _load(io.BufferedReader(_Beginning(file, whole)), others) if others else []
+    if whole < size:
+        contents.notes.append(
+            f"It ends in the middle of a chunk, as after a recorder's crash. Read all but its last "
+            f"{size - whole:,} bytes."
+        )
+    for stream in streams:
+        name = names[stream["info"]["stream_id"]]
+        contents.variables += _variables(stream, name)
         if "footer" not in stream:
-            contents.notes.append(f"The stream {unique!r} was never closed, so it may end early.")
+            contents.notes.append(f"The stream {name!r} was never closed, so it may end early.")
     return contents
 
 
-def _check_chunks(file: IO[bytes], size: int) -> None:
-    """Refuse what pyxdf would accept in part, allocate without limit, or expand as XML."""
-    budget, widths = Budget(), {}
-    file.seek(4)
-    while file.tell() < size:
-        length = _number(file)
-        end = file.tell() + length
-        if not 2 <= length <= size - file.tell():
-            raise ValueError("it ends in the middle of a chunk")
-        (tag,) = struct.unpack("<H", file.read(2))
-        stream = b"" if tag == FILE_HEADER else file.read(4)
-        if tag in (FILE_HEADER, STREAM_HEADER, STREAM_FOOTER):
-            xml = file.read(max(end - file.tell(), 0))
-            if b"<!DOCTYPE" in xml.replace(b"\0", b""):
-                raise ValueError("its XML declares entities, which XDF never does")
-            if tag == STREAM_HEADER:
-                header = ElementTree.fromstring(xml.decode(errors="replace"))
-                widths[stream] = int(header.findtext("channel_count", ""))
-        elif tag == SAMPLES:
-            if _number(file) * (1 + widths[stream]) > length:
-                raise ValueError("a chunk claims more samples than it holds")
-            budget.claim(length, "a chunk of samples", arrays=0)
-        file.seek(end)
+def _load(file: IO[bytes], numbers: list[int]) -> list[dict[str, Any]]:
+    log, complaints = logging.getLogger("pyxdf"), _Complaints()
+    log.addHandler(complaints)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            # By default, a gap of up to 500 samples would be smeared over the whole stream.
+            streams, _ = pyxdf.load_xdf(
+                file,
+                numbers,
+                jitter_break_threshold_seconds=0.1,
+                jitter_break_threshold_samples=1.75,
+            )
+    finally:
+        log.removeHandler(complaints)
+    return list(streams)
 
 
-def _number(file: IO[bytes]) -> int:
-    width = file.read(1)
-    if width not in (b"\1", b"\4", b"\10"):
-        raise ValueError("a chunk has no valid length")
-    return int.from_bytes(file.read(width[0]), "little")
+class _Beginning(io.RawIOBase):
+    """A file's first ``size`` bytes."""
+
+    def __init__(self, file: io.BufferedReader, size: int) -> None:
+        self._file, self._size = file, size
+        file.seek(0)
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return self._file.seek(offset, whence)
+
+    def readinto(self, buffer: Any) -> int:
+        return self._file.readinto(memoryview(buffer)[: max(self._size - self._file.tell(), 0)])
 
 
 def _variables(stream: dict[str, Any], name: str) -> Iterator[Variable]:

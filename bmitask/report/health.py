@@ -22,7 +22,22 @@ UNITS = {"s": "s", "ms": "ms", "hz": "Hz", "cm": "cm"}
 def add_health(page: Page, session: Session) -> None:
     page.heading("Stream and timing health")
     if "stream" in session.info:
-        page.table("The stream", facts_table(session.info["stream"]), name="stream")
+        facts = dict(session.info["stream"])
+        arrays = facts.pop("arrays", ())
+        page.table(
+            "The streams together" if arrays else "The stream", facts_table(facts), name="stream"
+        )
+        for array in arrays:
+            page.table(f"The stream {array['name']}", facts_table(array), folded=True)
+    if arrays := session.info.get("voltage", {}).get("arrays"):
+        columns = {"Filtered RMS": "noise", "Threshold": "thresholds"}
+        table = pd.DataFrame(
+            {name: np.concatenate([a[key] for a in arrays]) for name, key in columns.items()}
+        )
+        caption = "Each channel's last threshold, in the stream's unit"
+        page.table(
+            caption, table.rename_axis("Channel").reset_index(), name="thresholds", folded=True
+        )
     for key, caption in (("stream_source", "The stream's sender"), ("hand", "The input device")):
         if key in session.info:
             page.table(caption, facts_table(session.info[key]), folded=True)

@@ -156,7 +156,7 @@ def _kinds_table(rows: list[Trial]) -> pd.DataFrame:
 
 
 def _add_tuning(page: Page, session: Session) -> None:
-    if not len(session.bins):
+    if not len(session.bins) or session.channels.form == "features":
         return
     page.heading("Tuning curves")
     tuning = tuning_plots.direction_tuning(session)

@@ -25,14 +25,14 @@ class MonitorFeed:
     """A sink. ``health`` gives the stream's, and is called from this feed's thread."""
 
     def __init__(
-        self, plan: Plan, spike_stream: str, health: Callable[[], dict[str, Any]] = dict
+        self, plan: Plan, spike_stream: str, health: Callable[[], dict[str, Any]], channels: int
     ) -> None:
         name = f"{plan.settings.stream.publish}-monitor"
         source_id = published_id(name, spike_stream)
         self._outlet = open_outlet(
             name, "Monitor", "string", [("state", "json")], source_id=source_id, buffered=1
         )
-        self._plan, self._health = plan, health
+        self._plan, self._health, self._shown = plan, health, channels
         self._frames: deque[Frame] = deque()
         self._tally = Tally(plan.settings.loop.tick)
         self._latest: Frame | None = None
@@ -70,7 +70,7 @@ class MonitorFeed:
         if not self._sent % HEALTH_EVERY:
             self._slow["stream"] = self._health()
         self._sent += 1
-        bins = [each.input.counts for each in since if each.input.counts is not None]
+        bins = [each.input.counts[: self._shown] for each in since if each.input.counts is not None]
         return self._slow | {
             "task": plan.task_name,
             "decoder": plan.decoder_name,
@@ -104,4 +104,4 @@ def _pair(point: complex) -> tuple[float, float]:
 
 def _raster_column(counts: np.ndarray) -> bytes:
     shown = counts[:: -(-len(counts) // MOST_ROWS)]
-    return bytes(np.minimum(np.rint(shown), 255).astype(np.uint8))
+    return bytes(np.clip(np.rint(shown), 0, 255).astype(np.uint8))

@@ -1,25 +1,28 @@
 """A live session: a spike stream, the loop, and the rig around them."""
 
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from ..channels import Channels
-from ..decoding.base import LawName
+from ..decoding.base import Decoder, LawName
 from ..errors import InputError
 from ..loop.frame import Frame, Input, Source
 from ..running.conduct import conduct
 from ..running.plan import Plan
 from ..running.run import Run
 from ..seeds import new_seed
+from ..settings.voltage import VoltageSettings
 from ..storage.folder import refuse_taken
+from ..streams.discovery import JOINER
 from ..streams.forms import check_bin
 from ..streams.source import StreamSource
 from .connecting import connect
 from .outputs import note_lsl_clock, rig_outputs
+from .thresholds import FrontEnds
 
 if TYPE_CHECKING:
     from ..display.window import Window
@@ -37,7 +40,7 @@ class Planner(Protocol):
 
 def run_live(
     planner: Planner,
-    name: str,
+    names: Sequence[str],
     out: Path | None,
     say: Callable[[str], None],
     *,
@@ -64,7 +67,7 @@ def run_live(
         hand, law = _open_hand(device, plan, window, say)
         # Before the wait, so that a recorder or a simulated subject can connect meanwhile.
         outputs = stack.enter_context(
-            rig_outputs(plan, say, publish=True, spike_stream=name, console=console)
+            rig_outputs(plan, say, publish=True, spike_stream=JOINER.join(names), console=console)
         )
         if "recorder" in waits and outputs.outlets is not None:
             markers = f"{settings.stream.publish}-markers"
@@ -73,14 +76,24 @@ def run_live(
                 _show_wait(window, "Waiting for the recorder.")
                 time.sleep(0.02)
 
-        looking = partial(_show_wait, window, f"Looking for the stream {name!r}.")
-        inlet, layout = connect(name, plan, say, looking)
-        if not any(decoder.units for decoder in plan.decoders):
-            defaults["loop.bin_width"] = layout.natural_bin(settings.loop.bin_width)
+        looking = partial(_show_wait, window, f"Looking for {', '.join(map(repr, names))}.")
+        connections, channels = connect(names, plan, say, looking)
+        fitted = next((decoder for decoder in plan.decoders if decoder.units), None)
+        if fitted is None:
+            usual = settings.loop.bin_width
+            defaults["loop.bin_width"] = max(each.layout.natural_bin(usual) for each in connections)
         plan = planner(hand_law=law, defaults=defaults)
-        check_bin(layout, plan.settings.loop.bin_width)
-        report = outputs.reporter.report
-        source = stack.enter_context(StreamSource(inlet, layout, plan.settings, report))
+        for _, layout in connections:
+            check_bin(layout, plan.settings.loop.bin_width)
+        source = StreamSource(
+            connections,
+            plan.settings,
+            outputs.reporter.report,
+            channels.numbers(plan.blocks[0].channels.exclude),
+            _stored_thresholds(fitted, channels, settings.voltage, len(names), say),
+        )
+        stack.enter_context(source)
+        fronts = FrontEnds(source.arrays)
         outputs.health = source.summary
         stage = None
         if window is not None:
@@ -88,6 +101,7 @@ def run_live(
 
             status, gives_way = partial(_faults, source), not settings.display.vsync
             stage = Stage(window, plan, hand=hand, status=status, gives_way=gives_way)
+        senders = [each.inlet.description._asdict() | {"labels": None} for each in connections]
         return conduct(
             plan,
             source if hand is None else WithHand(source, hand),
@@ -95,18 +109,44 @@ def run_live(
             mode="live",
             real_time=True,
             info={
-                "stream_source": inlet.description._asdict() | {"labels": None},
+                "stream_source": senders[0]
+                if len(senders) == 1
+                else dict(zip(names, senders, strict=True)),
                 "hand": hand and hand.description(),
             },
             sinks=[source, outputs.reporter],
             attachments=[
                 outputs.attach,
+                fronts.attach,
                 partial(HealthRecord, source),
                 partial(_announce, say, "operator" in waits),
             ],
             stage=stage,
-            channels=Channels(layout.units, layout.labels),
+            channels=channels,
+            questions={"waveforms": fronts.waveforms},
         )
+
+
+def _stored_thresholds(
+    fitted: Decoder | None,
+    channels: Channels,
+    settings: VoltageSettings,
+    streams: int,
+    say: Callable[[str], None],
+) -> Sequence[Mapping[str, Any]]:
+    """Those that the decoder brings, unless they are to be measured."""
+    if channels.voltage is None:
+        return []
+    stored = fitted.voltage["arrays"] if fitted and fitted.voltage else []
+    if stored and len(stored) != streams:
+        raise InputError(
+            f"The decoder was fitted on {len(stored)} arrays, each with its own reference, and "
+            f"here there are {streams}. Give a --stream for each, in the same order."
+        )
+    if stored and not (settings.remeasure or channels.skipped):
+        return list(stored)
+    say(f"The first {settings.baseline:g} s of voltage set the thresholds (voltage.baseline).")
+    return []
 
 
 def _announce(say: Callable[[str], None], waits_for_operator: bool, run: Run) -> None:
@@ -202,5 +242,6 @@ def _open_hand(
 
 
 def _faults(source: StreamSource) -> str:
-    faults = source.health.faults()
+    health = source.arrays.summary()
+    faults = {name: health[name] for name in source.health.faults()}
     return ", ".join(f"{n} {name.replace('_', ' ')}" for name, n in faults.items() if n)

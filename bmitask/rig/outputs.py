@@ -51,7 +51,9 @@ class Outputs:
 
             if run.log is not None:
                 note_lsl_clock(run.log)
-            feed = MonitorFeed(run.plan, self._spike_stream or "", self.health)
+            feed = MonitorFeed(
+                run.plan, self._spike_stream or "", self.health, run.channels.distinct
+            )
             sinks.append(self._stack.enter_context(feed))
         run.sinks += [sink for sink in sinks if sink is not None]
         if self._valve is not None:

@@ -2,29 +2,36 @@
 
 import itertools
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from threading import Event
+
+import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
 from ..seeds import generator
 from ..settings.session import Settings
 from ..streams.discovery import Description
+from ..streams.forms import Form
 from ..streams.inlet import clock
 from ..streams.link import Link
 from ..streams.published import CHANNELS, FIRST_CHANNELS, Screen, task_stream
 from ..streams.sender import SpikeSender
 from ..subject.brain import Brain
+from ..subject.electrodes import Electrodes
 from ..subject.monkey import Monkey
+
+VOLTAGE_CHUNK = 0.01
+"""In seconds, as in Ripple's outlet."""
+
+Emit = Callable[[Array, float], None]
 
 
 def play_recording(
     sender: SpikeSender, spikes: Array, bin_width: float, bins: int | None, stop: Event
 ) -> None:
     """Send that many bins, going round again if need be. It starts when there is a reader."""
-    while not (sender.has_reader or stop.is_set()):
-        time.sleep(0.005)
-    start = clock()
+    start = _await_reader(sender, stop)
     for number in itertools.islice(itertools.count(), bins):
         end = start + (number + 1) * bin_width
         sender.wait_until(end)
@@ -33,11 +40,63 @@ def play_recording(
         sender.send(spikes[number % len(spikes)], end)
 
 
+def play_voltage(sender: SpikeSender, chunks: Iterable[Array], rate: float, stop: Event) -> None:
+    """It starts when there is a reader."""
+    start, piece = _await_reader(sender, stop), max(round(VOLTAGE_CHUNK * rate), 1)
+    for chunk in chunks:
+        for first in range(0, len(chunk), piece):
+            samples = chunk[first : first + piece]
+            end = start + (sender.samples + len(samples)) / rate
+            sender.wait_until(end)
+            if stop.is_set():
+                return
+            sender.send_voltage(samples, end)
+
+
+def _await_reader(sender: SpikeSender, stop: Event) -> float:
+    while not (sender.has_reader or stop.is_set()):
+        time.sleep(0.005)
+    return clock()
+
+
+def subject_sender(name: str, form: Form, settings: Settings) -> tuple[Brain, SpikeSender, Emit]:
+    """The neurons, their stream, and what sends each of their bins with the time of its end."""
+    loop = settings.loop
+    if form == "voltage":
+        # A spike then reaches the voltage within a tick, and not a whole bin later.
+        narrow = loop.model_copy(update={"bin_width": loop.tick})
+        brain = Brain(settings.model_copy(update={"loop": narrow}))
+        units = brain.tuning.units
+        array = Electrodes(
+            units, settings.array, generator(settings.seed, "array", settings.repeat)
+        )
+        sender = SpikeSender(name, form, units, 1 / array.rate, None, "float32")
+        start: list[float] = []
+
+        def emit(counts: Array, end: float) -> None:
+            start[:] = start or [end - loop.tick]
+            due = round((end - start[0]) * array.rate) - array.samples
+            sender.spikes += int(counts.sum())
+            sender.send_voltage(
+                array.record(counts, due / array.rate), start[0] + array.samples / array.rate
+            )
+
+        return brain, sender, emit
+    brain = Brain(settings)
+    sender = SpikeSender(name, form, brain.tuning.units, loop.bin_width, None)
+    if form != "features":
+        return brain, sender, sender.send
+    rates = brain.tuning.baseline
+    usual = np.maximum(np.exp(rates) if brain.tuning.exponential else rates, 1) * loop.bin_width
+    return brain, sender, lambda counts, end: sender.send((counts - usual) / np.sqrt(usual), end)
+
+
 def play_subject(
     sender: SpikeSender,
     name: str,
     settings: Settings,
     brain: Brain,
+    emit: Emit,
     stop: Event,
     say: Callable[[str], None],
 ) -> None:
@@ -64,7 +123,7 @@ def play_subject(
                 monkey.position, command, monkey.target, calibrated=screen.calibrated
             )
             if counts is not None:
-                sender.send(counts, now)
+                emit(counts, now)
 
 
 def _check_task_stream(stream: Description) -> None:

@@ -57,7 +57,7 @@ def conduct(
     with run.stopped_by_signals(signals), _no_long_collections(real_time), ExitStack() as stack:
         log = run.log = SessionLog(plan, out, mode=mode, real_time=real_time)
         try:
-            for key, value in {**(info or {}), "channels": run.channels.labels}.items():
+            for key, value in (info or {}).items():
                 if value is not None:
                     log.add_info(key, value)
             if real_time:

@@ -38,7 +38,7 @@ def open_decoder(name: str | Path, **settings: Any) -> Decoder:
             pass
         if replay.engine.decoding is not None and replay.engine.decoding.adapted:
             data = replay.engine.decoding.decoder.to_bytes()
-    return decoder_from_bytes(data, f"The decoder of {name}", **settings)
+    return session.with_thresholds(decoder_from_bytes(data, f"The decoder of {name}", **settings))
 
 
 def loop_decoder(given: Given, table: Table) -> Decoder | None:
@@ -111,8 +111,8 @@ class Resumed:
 def _as_chosen(stored: Table) -> Table:
     """Where a setting's mere presence matters, without those that have their defaults."""
     table = deepcopy(stored)
-    for name in ("neurons", "joystick"):
-        section = Settings.sections()[name].parse(table[name], name)
+    for name in ("neurons", "joystick", "voltage"):
+        section = Settings.sections()[name].parse(table.get(name, {}), name)
         table[name] = section.model_dump(mode="json", exclude_defaults=True)
     return table
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..channels import Channels
 from ..decoding.base import Decoder
 from ..decoding.stored import decoder_from_bytes, decoder_to_bytes
 from ..errors import InputError
@@ -48,12 +49,14 @@ class Collector:
                 )
             )
 
-    def recording(self, channels: tuple[str, ...] | None = None) -> Recording:
+    def recording(self, channels: Channels | None = None) -> Recording:
         if not self._rows:
             raise InputError("No spikes arrived during calibration, so there is nothing to fit.")
         columns = (np.array(column) for column in zip(*self._rows, strict=True))
         spikes = compact(np.array(self._counts))
-        return as_recording(spikes, *columns, bin_width=self._bin_width, channels=channels)
+        return as_recording(
+            spikes, *columns, bin_width=self._bin_width, channels=channels or Channels()
+        )
 
 
 class Fitted(NamedTuple):
@@ -65,7 +68,7 @@ class Fitted(NamedTuple):
 def fitted(decoder: Decoder, data: Recording | None) -> Fitted:
     """A copy of ``decoder``, fitted on ``data`` if there is any."""
     if data is not None:
-        decoder = type(decoder)(**decoder.settings.model_dump()).fit(data)
+        decoder = type(decoder)(**decoder.settings.model_dump(exclude_unset=True)).fit(data)
     stored = decoder_to_bytes(decoder)
     return Fitted(decoder_from_bytes(stored), stored)
 
@@ -90,15 +93,17 @@ def start(work: Callable[[], Fitted], *, in_background: bool) -> Future[Fitted]:
 class Decoders:
     """Gets each block its decoder: fitted on the latest calibration, or as it was left."""
 
-    def __init__(self, plan: Plan, labels: tuple[str, ...] | None) -> None:
+    def __init__(self, plan: Plan) -> None:
         self.collector = Collector(plan.settings.loop.bin_width)
         self.calibration = plan.calibration
         """The data of the latest fit."""
-        self._plan, self._labels = plan, labels
+        self._plan = plan
         self._left: dict[str, bytes] = {}
         self._key = ""
 
-    def work_for(self, block: Block, present: Decoder | None, anew: bool) -> Callable[[], Fitted]:
+    def work_for(
+        self, block: Block, present: Decoder | None, anew: bool, channels: Channels
+    ) -> Callable[[], Fitted]:
         """``anew`` fits the ``present`` one again, on the calibration that has just ended."""
         collected, self.collector = self.collector, Collector(self._plan.settings.loop.bin_width)
         planned, key, self._key = self._plan.decoder_of(block), self._key, block.decoder
@@ -112,7 +117,7 @@ class Decoders:
             if left is not None:
                 return Fitted(decoder_from_bytes(left), left)
             if len(collected) or anew or not (decoder.units or self.calibration):
-                self.calibration = collected.recording(self._labels)
+                self.calibration = collected.recording(channels)
             if decoder.units and not anew:
                 return fitted(decoder, None)
             assert self.calibration is not None

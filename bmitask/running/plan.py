@@ -16,6 +16,7 @@ from ..settings.control import LoopSettings
 from ..settings.layers import Table, flatten, merge, nest
 from ..settings.presets import resolved, task_label, task_name_in, task_table
 from ..settings.session import Settings
+from ..settings.voltage import voltage_settings
 from .block_list import BlockList, task_of
 from .earlier import Resumed, loop_decoder
 
@@ -104,6 +105,7 @@ def make_plan(
     fitted = blocks.first_fitted()
     if fitted is not None:
         base = merge(base, {"neurons": {"count": fitted.units}})
+        base = merge(base, {"voltage": voltage_settings(fitted.voltage, table.get("voltage", {}))})
     table = merge(base, table)
     table["loop"] = _loop(table.get("loop", {}), fitted)
     first = task_of(table["task"])

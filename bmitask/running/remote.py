@@ -71,6 +71,10 @@ class Remote:
     def recentre(self) -> Answer:
         return self.send("recentre")
 
+    def thresholds(self) -> Answer:
+        """Measure the voltage's thresholds again. It returns as that begins."""
+        return self.send("thresholds")
+
     def send(self, command: str, value: Any = None) -> Answer:
         answer: Answer = self.ask(command, value)
         return answer

@@ -68,7 +68,7 @@ class Run:
         self._source, self._gate, self._real_time = source, gate, real_time
         self._finished = self._recalibrating = False
         self._logged_blocks = len(plan.blocks)
-        self._decoders = Decoders(plan, self.channels.labels)
+        self._decoders = Decoders(plan)
         self._fit: Future[Fitted] | None = None
         self._swapping = False
         self._fitting_thread: threading.Thread | None = None
@@ -85,6 +85,14 @@ class Run:
 
     def stop(self) -> None:
         self.stopping = True
+
+    def describe_channels(self, channels: Channels) -> None:
+        """Call it again whenever their thresholds change."""
+        self.channels = channels
+        keys = ("units", "channels", "form", "voltage", "skipped")
+        for key, value in zip(keys, channels, strict=True):
+            if self.log is not None and value not in (None, ()):
+                self.log.add_info(key, value)
 
     def swap(self, decoder: Decoder, units: int) -> Future[Fitted]:
         """Fit ``decoder`` on the first ``units`` of the calibration data, and then change to it.
@@ -143,7 +151,7 @@ class Run:
         requests, waiting = self.requests, self.requests.waiting
         writes = [sink.write for sink in (*self.sinks, self.tally)]
         if log is not None:
-            log.add_info("units", self.channels.units)
+            self.describe_channels(self.channels)
         while not (engine.done or self.stopping):
             given = read(self.frame)
             if given is None:
@@ -192,7 +200,7 @@ class Run:
         if self._fit is None or (self._swapping and engine.awaits_decoder):
             self._swapping, self._recalibrating = False, self.frame.block.inserted
             anew = self.frame.block.fits and self.decoder is not None
-            work = self._decoders.work_for(engine.block, self.decoder, anew)
+            work = self._decoders.work_for(engine.block, self.decoder, anew, self.channels)
             self._fitting_thread = threading.current_thread()
             try:
                 # Before the first tick nothing is running, and the first bin must be decoded.

@@ -11,12 +11,14 @@ MOST_UNITS = 32_768
 
 
 class StreamSettings(Section):
-    form: Literal["auto", "counts", "rates", "events"] = "auto"
-    """What a sample holds: counts, rates in spikes/s, or one spike. `auto` asks the stream."""
+    form: Literal["auto", "counts", "rates", "events", "voltage", "features"] = "auto"
+    """What a sample holds. `auto` goes by what the stream says of itself."""
     rate: float | None = Field(None, gt=0, le=1e6)
-    """The true rate of a stream of counts or rates, in Hz, if the one it declares is wrong."""
+    """The true rate of a regular stream, in Hz, if the one it declares is wrong."""
     channels: int | None = Field(None, ge=1, le=MOST_UNITS)
     """For events: the number of electrodes. Default: the fitted decoder's, or else those heard."""
+    first_channel: int = Field(0, ge=0, le=MOST_UNITS)
+    """For events: the number that the sender gives its first electrode."""
     units_per_channel: int = Field(1, ge=1, le=32)
     """For events: sorted units on each electrode, numbered from 0. With 1 they are pooled."""
     grace: float = Field(0.005, ge=0, le=1)

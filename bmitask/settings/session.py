@@ -20,6 +20,7 @@ from .rig import ChannelSettings, RewardSettings, StreamSettings
 from .section import Section
 from .subject import FaultSettings, MonkeySettings, NeuronSettings, SubjectSettings
 from .trials import StaircaseSettings, TrainingSettings, TrialSettings
+from .voltage import ArraySettings, VoltageSettings
 
 
 class BlockSettings(Section):
@@ -87,9 +88,11 @@ class Settings(Section):
     monkey: MonkeySettings = Field(default_factory=MonkeySettings)
     neurons: NeuronSettings = Field(default_factory=NeuronSettings)
     faults: FaultSettings = Field(default_factory=FaultSettings)
+    array: ArraySettings = Field(default_factory=ArraySettings)
     display: DisplaySettings = Field(default_factory=DisplaySettings)
     joystick: JoystickSettings = Field(default_factory=JoystickSettings)
     stream: StreamSettings = Field(default_factory=StreamSettings)
+    voltage: VoltageSettings = Field(default_factory=VoltageSettings)
     channels: ChannelSettings = Field(default_factory=ChannelSettings)
     reward: RewardSettings = Field(default_factory=RewardSettings)
     blocks: tuple[BlockSettings, ...] = ()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array, Mask
+from ..channels import Channels
 from ..errors import InputError
 from ..recording import Recording
 
@@ -14,7 +15,8 @@ TYPES = {1: "u1", 4: "<u4", 8: "<f8"}
 
 def compact(counts: Array) -> Array:
     """The same numbers in the smallest of `TYPES` that holds them exactly."""
-    if counts.dtype.kind not in "iu" and not np.array_equal(counts, np.floor(counts)):
+    whole = counts.dtype.kind in "iu" or np.array_equal(counts, np.floor(counts))
+    if not whole or counts.min(initial=0) < 0:
         return counts.astype(TYPES[8], copy=False)
     largest = counts.max(initial=0)
     return counts.astype(TYPES[1 if largest < 2**8 else 4 if largest < 2**32 else 8], copy=False)
@@ -44,7 +46,7 @@ def as_recording(
     usable: Mask,
     *,
     bin_width: float,
-    channels: tuple[str, ...] | None,
+    channels: Channels,
 ) -> Recording:
     """The bins in which the subject was reaching. Points are complex, at the end of each bin.
 
@@ -61,6 +63,8 @@ def as_recording(
         starts=np.diff(segment, prepend=-1) != 0,
         holding=inside,
         centre=(0, 0),
-        channels=channels,
+        channels=channels.labels,
+        form=channels.form,
+        voltage=channels.voltage,
     )
     return whole[usable]

@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -130,8 +130,7 @@ class Session:
 
     @property
     def channels(self) -> Channels:
-        labels = self.info.get("channels")
-        return Channels(self.info.get("units", 0), None if labels is None else tuple(labels))
+        return channels_in(self.info)
 
     @property
     def excluded(self) -> tuple[int, ...]:
@@ -159,7 +158,7 @@ class Session:
 
     @cached_property
     def spikes(self) -> Array:
-        """Bins × units: integers, unless the stream gave rates."""
+        """Bins × units: integers, unless the stream gave rates or features."""
         query = "SELECT counts, units FROM bins WHERE tick <= ? ORDER BY tick"
         with reading(self._file) as database:
             counts = unpack_all(database.execute(query, (self._last,)).fetchall())
@@ -181,7 +180,13 @@ class Session:
     def decoder(self) -> Decoder | None:
         """The last one in the loop, as it stood at the end."""
         stored = self.stored_decoders()
-        return decoder_from_bytes(stored[-1][1]) if stored else None
+        return self.with_thresholds(decoder_from_bytes(stored[-1][1])) if stored else None
+
+    def with_thresholds(self, decoder: Decoder) -> Decoder:
+        """They may have been measured again since it was fitted."""
+        if "voltage" in self.info:
+            decoder.voltage = self.info["voltage"]
+        return decoder
 
     def stored_decoders(self) -> list[tuple[int | None, bytes]]:
         """Each with the tick after which it took over. An adapted one's last state has None."""
@@ -235,7 +240,7 @@ class Session:
             self.bin_segments,
             self.bins_in_use if blocks is None else self.bins_in_use & self._bins_of(blocks),
             bin_width=self.bin_width,
-            channels=self.channels.labels,
+            channels=self.channels,
         )
 
     def inputs(self) -> Iterator[tuple[Input, complex]]:
@@ -271,6 +276,17 @@ class Session:
             frame = _table(database.execute(query, (self._last,)).fetchall(), columns)
         frame.insert(1, "time_s", (frame["tick"] * self.tick).round(9))
         return frame
+
+
+def channels_in(info: Mapping[str, Any]) -> Channels:
+    labels = info.get("channels")
+    return Channels(
+        info.get("units", 0),
+        None if labels is None else tuple(labels),
+        info.get("form", "counts"),
+        info.get("voltage"),
+        tuple(info.get("skipped", ())),
+    )
 
 
 def load_session(path: str | Path) -> Session:

@@ -12,6 +12,9 @@ from .network import configure
 LOOK = 1.0
 """In seconds. The newest outlet answers at once, but an older one of its name can take 0.5 s."""
 
+JOINER = "+"
+"""Between the names of a session's several spike streams, in its own source ids."""
+
 
 class Description(NamedTuple):
     name: str
@@ -50,6 +53,8 @@ class Wanted(NamedTuple):
     host: str | None = None
     advice: str = "Stop all but one, or choose with --set stream.source_id=ID or stream.host=NAME."
     """What to do when several match."""
+    reads: str | None = None
+    """For a stream that a session publishes: a spike stream that the session must be reading."""
 
     def __str__(self) -> str:
         narrowed = {"source_id": self.source_id, "host": self.host}
@@ -64,12 +69,18 @@ class Wanted(NamedTuple):
             if found.description.name == self.name
             and self.source_id in (None, found.description.source_id)
             and self.host in (None, found.description.host)
+            and (self.reads is None or _reads(found.description, self.reads))
         ]
         if len(matches) > 1:
             raise InputError(
                 f"{len(matches)} streams are called {self}: {listed(matches)}. {self.advice}"
             )
         return matches[0] if matches else None
+
+
+def _reads(published: Description, spike_stream: str) -> bool:
+    names = published.source_id.removeprefix(f"{published.name}:")
+    return f"{JOINER}{spike_stream}{JOINER}" in f"{JOINER}{names}{JOINER}"
 
 
 def visible() -> list[Found]:

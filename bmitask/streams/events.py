@@ -9,6 +9,7 @@ from ..arrays import Array, Mask
 from ..errors import InputError
 from ..loop.frame import Input
 from ..settings.rig import MOST_UNITS, StreamSettings
+from .forms import Layout
 from .health import Health
 from .inlet import LARGEST_PULL, Inlet, clock
 
@@ -37,14 +38,16 @@ class EventBinner:
     ) -> None:
         self.bins: deque[Input] = deque()
         self._units, self._width, self._settings, self._health = units, bin_width, settings, health
-        self._start: float | None = None
+        self.lateness = 0.0
+        """By how long even the newest event of the last bin preceded that bin, in seconds."""
+        self._first_heard = False
+        self._start: float | None
         """Of the open bin."""
-        self._stamps, self._columns = np.empty(0), np.empty(0, np.intp)
-        self._last_spike = 0.0
-        self._binned_spikes = self._closed_bins = 0
-        self._tried = self._foreign = 0
+        self._stamps: Array
+        self._columns: Array
+        self._begin()
 
-    def fill(self, inlet: Inlet, until: float) -> None:
+    def pull(self, inlet: Inlet, until: float) -> tuple[Array, Array]:
         """Read until a bin is due, or the time has come."""
         now, count = clock(), LARGEST_PULL
         due = -math.inf if self._start is None else self._start + self._width + self._settings.grace
@@ -54,16 +57,18 @@ class EventBinner:
             until = now
         else:
             count = max(min(inlet.backlog(), count), 1)  # Only an event can end this wait.
-        samples, stamps = inlet.pull(count, until)
-        if len(stamps):
-            self.add(samples, stamps + inlet.offset, inlet.heard)
-        if len(stamps) < count and not inlet.lost:
-            self.close_until(max(until, now))
-        elif inlet.lost or not inlet.backlog():
-            self.close_until(now)
+        self._asked = count, now, until
+        return inlet.pull(count, until)
 
-    def add(self, samples: Array, stamps: Array, now: float) -> None:
-        health = self._health
+    def after_pull(self, inlet: Inlet, pulled: int) -> None:
+        count, began, until = self._asked
+        if pulled < count and not inlet.lost:
+            self.close_until(max(until, began))
+        elif inlet.lost or not inlet.backlog():
+            self.close_until(began)
+
+    def add(self, samples: Array, stamps: Array, now: float, offset: float = 0.0) -> None:
+        health, stamps = self._health, stamps + offset
         health.samples += len(stamps)
         columns, valid = self._columns_of(samples)
         stamps = stamps[valid]
@@ -75,6 +80,12 @@ class EventBinner:
         if self._start is None:
             self._start = self._last_spike = min(float(stamps.min()), now)
         health.late += int(np.count_nonzero(~believed | (stamps < self._start)))
+        if health.samples >= TRIAL_EVENTS and 2 * health.late > health.samples:
+            health.warn_once(
+                "stream-late",
+                f"Most events arrive after their bin has closed, by now {now - stamps[-1]:.3g} s "
+                "after their timestamps. Raise stream.grace to about that, or mend the sender.",
+            )
         self._stamps = np.concatenate([self._stamps, stamps])
         self._columns = np.concatenate([self._columns, columns])
 
@@ -91,6 +102,7 @@ class EventBinner:
             counts = np.bincount(self._columns[inside], minlength=self._units)
             self.bins.append(Input(counts=counts, stamp=end))
             if spikes := int(inside.sum()):
+                self.lateness = max(self._start - float(self._stamps[inside].max()), 0)
                 self._stamps, self._columns = self._stamps[~inside], self._columns[~inside]
                 self._last_spike = end
             self._start = end
@@ -100,9 +112,16 @@ class EventBinner:
     def finish(self) -> None:
         """Events carry no numbers, so no gap can be found in them afterwards."""
 
-    def take_over(self, old: "EventBinner") -> None:
-        self.bins = old.bins
-        self._health.lost += len(old._stamps)
+    def restart(self, layout: Layout) -> None:
+        self._health.lost += len(self._stamps)
+        self._begin()
+
+    def _begin(self) -> None:
+        self._start = None
+        self._stamps, self._columns = np.empty(0), np.empty(0, np.intp)
+        self._last_spike = 0.0
+        self._binned_spikes = self._closed_bins = 0
+        self._tried = self._foreign = 0
 
     def _silent_too_long(self) -> bool:
         """If the open bin stays empty."""
@@ -127,21 +146,42 @@ class EventBinner:
     def _columns_of(self, samples: Array) -> tuple[Array, Array]:
         """Each valid event's place in a bin, and which events those are."""
         sorted_units = self._settings.units_per_channel
-        channel = samples[:, 0].astype(float)
+        channel = samples[:, 0].astype(float) - self._settings.first_channel
         unit = samples[:, 1].astype(float) if sorted_units > 1 else np.zeros(len(channel))
         sound = _is_index(channel, MOST_UNITS) & _is_index(unit, sorted_units)
         valid = sound & (channel < self._units // sorted_units)
+        self._first_heard = self._first_heard or bool((channel == 0).any())
         if not valid.all():
             self._health.invalid += len(valid) - int(valid.sum())
-            self._health.warn_once(
-                "stream-invalid",
-                f"An event names electrode {channel[~valid][0]:g}, unit {unit[~valid][0]:g}, but "
-                f"the electrodes are 0 to {self._units // sorted_units - 1}. Such events are "
-                "counted as invalid and left out. See the setting stream.channels.",
-            )
+            self._explain(channel[~valid][0], unit[~valid][0])
         if self._tried < TRIAL_EVENTS and not self._settings.channels:
             self._try(int(sound.sum()), int((sound & ~valid).sum()))
         return (channel[valid] * sorted_units + unit[valid]).astype(np.intp), valid
+
+    def _explain(self, channel: float, unit: float) -> None:
+        first, sorted_units = self._settings.first_channel, self._settings.units_per_channel
+        electrodes, left_out = self._units // sorted_units, "Such events are left out as invalid."
+        if channel in range(electrodes):
+            self._health.warn_once(
+                "stream-invalid-unit",
+                f"An event names unit {unit:g}, but with stream.units_per_channel={sorted_units} "
+                f"the units are 0 to {sorted_units - 1}. {left_out} That suits a code for noise. "
+                "Otherwise raise stream.units_per_channel, or make it 1 to pool each electrode's.",
+            )
+            return
+        fix = "See the setting stream.channels."
+        if channel == electrodes and not self._first_heard:
+            fix = (
+                f"None has named electrode {first} yet: if the sender counts from {first + 1}, "
+                f"pass --set stream.first_channel={first + 1}. Otherwise see stream.channels."
+            )
+        elif channel == -1:
+            fix = "See the setting stream.first_channel."
+        self._health.warn_once(
+            "stream-invalid",
+            f"An event names electrode {channel + first:g}, but the electrodes are {first} to "
+            f"{first + electrodes - 1}. {left_out} {fix}",
+        )
 
     def _try(self, events: int, foreign: int) -> None:
         self._tried += events
@@ -154,16 +194,22 @@ class EventBinner:
             )
 
 
-def survey_electrodes(inlet: Inlet) -> int:
-    """One more than the highest electrode that fires within a few seconds, or 0 if none does."""
+def survey(inlet: Inlet, seconds: float = SURVEY, enough: float = math.inf) -> tuple[Array, Array]:
+    """The samples and timestamps that come in this time. It takes them from the sender."""
     inlet.open()
-    until, highest = clock() + SURVEY, -1
-    while clock() < until:
-        samples, stamps = inlet.pull(until=until)
-        if len(stamps):
-            channels = samples[:, 0].astype(float)
-            highest = int(channels[_is_index(channels, MOST_UNITS)].max(initial=highest))
-    return highest + 1
+    until = clock() + seconds
+    pulls: list[tuple[Array, Array]] = []
+    while clock() < until and sum(len(stamps) for _, stamps in pulls) < enough:
+        if len((pulled := inlet.pull(int(min(enough, LARGEST_PULL)), until))[1]):
+            pulls.append(pulled)
+    if not pulls:
+        return np.empty((0, inlet.description.width)), np.empty(0)
+    return np.vstack([samples for samples, _ in pulls]), np.concatenate([t for _, t in pulls])
+
+
+def electrodes_in(events: Array) -> Array:
+    channels = events[:, 0].astype(float)
+    return np.unique(channels[_is_index(channels, MOST_UNITS)]).astype(int)
 
 
 def _is_index(values: Array, size: int) -> Mask:

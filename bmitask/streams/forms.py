@@ -1,23 +1,28 @@
-"""Which of the three forms a spike stream has, and whether it suits a session."""
+"""Which form a stream has, and whether it suits a session."""
 
 import math
 import re
 from typing import Literal, NamedTuple
 
+from ..channels import Channels
 from ..decoding.base import Decoder
 from ..errors import InputError
 from ..settings.rig import MOST_UNITS, StreamSettings
+from ..settings.voltage import SLOWEST_VOLTAGE
 from .discovery import Description
 
-Form = Literal["counts", "rates", "events"]
+Form = Literal["counts", "rates", "events", "voltage", "features"]
 
 _WORDS: dict[Form, str] = {
     "events": r"(spike)?(events?|times)",
     "rates": r"(spike|spiking|firing)?rates?",
     "counts": r"(spike)?counts?|binned",
+    "features": r"features?|z?scored?|zscores?|sbp|power",
 }
+_VOLTS = r"([µμumn]|micro|milli)?v(olts?)?"
+_VOLTAGE_TYPES = ("eeg", "ecog", "lfp", "ephys", "raw", "voltage", "broadband")
 _PER_SECOND = r"hz|hertz|.*(/|per)\s*(s|sec|second)"
-_NOT_SPIKES = ("markers", "eeg", "ecog", "lfp", "ephys", "emg", "audio", "monitor", "task")
+_NOT_SPIKES = ("markers", "emg", "audio", "monitor", "task")
 
 
 class Layout(NamedTuple):
@@ -28,6 +33,8 @@ class Layout(NamedTuple):
     """The width of a bin. It is 0 for events while the number of electrodes isn't known."""
     rate: float
     labels: tuple[str, ...] | None
+    guessed: bool = False
+    """Whether nothing that the stream or the user said names the form."""
 
     def samples_in(self, bin_width: float) -> float:
         """Not always a whole number: a 50 ms bin has 2.5 samples at 50 Hz."""
@@ -37,13 +44,14 @@ class Layout(NamedTuple):
     def natural_bin(self, usual: float) -> float:
         """The bin nearest to ``usual`` that splits no count, and no sample more than once."""
         samples = self.samples_in(usual)
-        if self.form == "events" or (samples >= 1 and (self.form == "rates" or not samples % 1)):
+        if self.form == "events" or (samples >= 1 and (self.form != "counts" or not samples % 1)):
             return usual
         return min(round(max(round(samples), 1) / self.rate, 9), 1.0)
 
 
 def layout_of(stream: Description, settings: StreamSettings, fitted_units: int = 0) -> Layout:
     form = _form(stream, settings)
+    guessed = settings.form == "auto" and form not in (_named(stream.type), _named(stream.unit))
     if form == "events":
         if settings.units_per_channel > 1 and stream.width < 2:
             raise InputError(
@@ -52,14 +60,14 @@ def layout_of(stream: Description, settings: StreamSettings, fitted_units: int =
         units = (settings.channels or stream.electrodes or 0) * settings.units_per_channel
         if units > MOST_UNITS:
             raise InputError(f"{units} units are too many: {MOST_UNITS} is the most. See {stream}.")
-        return Layout(form, units or fitted_units, 0.0, None)
+        return Layout(form, units or fitted_units, 0.0, None, guessed)
     rate = settings.rate or stream.rate
     if not rate:
         raise InputError(
             f"The stream {stream} holds {form}, but declares no rate. Give it with "
             "--set stream.rate=HZ, or pass --set stream.form=events if a sample is one spike."
         )
-    return Layout(form, stream.width, rate, stream.labels)
+    return Layout(form, stream.width, rate, stream.labels, guessed)
 
 
 def check_bin(layout: Layout, bin_width: float) -> None:
@@ -71,14 +79,20 @@ def check_bin(layout: Layout, bin_width: float) -> None:
         )
 
 
-def check_decoder(layout: Layout, decoder: Decoder, settings: StreamSettings) -> None:
-    if layout.units != decoder.units:
+def check_decoder(channels: Channels, decoder: Decoder, settings: StreamSettings) -> None:
+    kept = [n for n in range(channels.units) if n % channels.distinct not in channels.skipped]
+    if len(kept) != decoder.units:
         raise InputError(
-            f"The stream has {layout.units} channels, but the decoder was fitted on "
-            f"{decoder.units}. Use the stream that it was fitted on, or calibrate a new decoder "
-            f"with --decoder {decoder.name}."
+            f"The stream has {channels.distinct} channels, but the decoder was fitted on "
+            f"{decoder.layout.distinct}. Use the stream that it was fitted on, drop the extra ones "
+            f"with channels.exclude, or calibrate a new decoder with --decoder {decoder.name}."
         )
-    labels = layout.labels, decoder.channels
+    if decoder.form == "features" and channels.form != "features":
+        raise InputError(
+            "The decoder was fitted on features, and the stream gives counts. If it does hold "
+            "features, pass --set stream.form=features. Otherwise calibrate a new decoder."
+        )
+    labels = channels.labels and tuple(channels.labels[n] for n in kept), decoder.channels
     if settings.check_labels and None not in labels and labels[0] != labels[1]:
         raise InputError(
             f"The stream's channels aren't those that the decoder was fitted on: "
@@ -91,6 +105,8 @@ def check_successor(layout: Layout, first: Layout) -> None:
     """A stream that takes over in mid-session must have the very same channels."""
     if (layout.form, layout.units) != (first.form, first.units):
         change = f"{layout.form} of {layout.units} channels, not {first.form} of {first.units}"
+    elif layout.form == "voltage" and layout.rate != first.rate:
+        change = f"voltage at {layout.rate:g} Hz, not {first.rate:g} Hz"
     elif layout.labels != first.labels:
         change = f"other channels ({_difference(layout.labels, first.labels)})"
     else:
@@ -110,20 +126,32 @@ def _form(stream: Description, settings: StreamSettings) -> Form:
         raise InputError(f"The stream {stream} holds text, not spikes. Name another with --stream.")
     if settings.form != "auto":
         return settings.form
-    if stream.type.lower() in _NOT_SPIKES:
+    kind, unit, rate = (
+        stream.type.lower(),
+        stream.unit.strip().lower(),
+        settings.rate or stream.rate,
+    )
+    if kind in _NOT_SPIKES:
         raise InputError(
             f"The type of the stream {stream} says that it doesn't hold spikes. Name another with "
-            "--stream, or pass --set stream.form=counts, rates or events."
+            "--stream, or pass --set stream.form=counts, rates, events, voltage or features."
         )
-    if re.fullmatch(_PER_SECOND, stream.unit.strip().lower()):
+    if re.fullmatch(_PER_SECOND, unit):
         return "rates"
-    if not (stream.rate or settings.rate):
-        return _named(stream.type) or "events"
-    return _named(stream.unit) or _named(stream.type) or _regular_by_name(stream.name)
-
-
-def _regular_by_name(name: str) -> Form:
-    return "rates" if _named(name) == "rates" else "counts"
+    named = _named(stream.unit) or _named(stream.type)
+    says_voltage = kind in _VOLTAGE_TYPES or bool(re.fullmatch(_VOLTS, unit))
+    if not rate:
+        return "voltage" if kind in _VOLTAGE_TYPES else _named(stream.type) or "events"
+    if named is None and rate >= SLOWEST_VOLTAGE and (says_voltage or "spike" not in kind):
+        return "voltage"
+    if named is None and says_voltage:
+        raise InputError(
+            f"The stream {stream} says that it is voltage, and is too slow to show spikes. If it "
+            "holds something else, pass --set stream.form=counts, rates or features; if its rate "
+            "is wrong, --set stream.rate=HZ."
+        )
+    by_name = _named(stream.name)
+    return named or (by_name if by_name in ("rates", "features") else None) or "counts"
 
 
 def _named(text: str) -> Form | None:

@@ -36,6 +36,8 @@ class Health:
     """``report`` gets a fault's kind and a message for the experimenter. It must not wait."""
 
     report: Callable[[str, str], None] = lambda kind, message: None
+    first: int = 0
+    """The number that the session gives this stream's first channel."""
     samples: int = 0
     late: int = 0
     lost: int = 0
@@ -46,6 +48,10 @@ class Health:
     stalled_time: float = 0.0
     reconnections: int = 0
     measured_rate: float | None = None
+    loss_measured: bool = False
+    """Whether the timestamps could have shown a loss."""
+    clock_offset: float | None = None
+    """For timestamps that aren't on LSL's clock: what is added to them, in seconds."""
     latencies: Latencies = field(default_factory=Latencies)
     _warned: set[str] = field(default_factory=set)
 
@@ -54,23 +60,30 @@ class Health:
             self._warned.add(kind)
             self.report(kind, message)
 
-    def faults(self) -> dict[str, int]:
+    def faults(self) -> dict[str, int | None]:
         return {
             "late_samples": self.late,
-            "lost_samples": self.lost,
+            "lost_samples": self.lost if self.lost or self.loss_measured else None,
             "invalid_samples": self.invalid,
             "invalid_bins": self.invalid_bins,
         }
 
     def summary(self) -> dict[str, Any]:
+        """Of the samples."""
         return {
             "measured_rate_hz": self.measured_rate and round(self.measured_rate, 3),
+            "clock_offset_s": self.clock_offset and round(self.clock_offset, 4),
             "samples": self.samples,
-            "bins": self.bins,
             **self.faults(),
+            "reconnections": self.reconnections,
+        }
+
+    def loop_summary(self) -> dict[str, Any]:
+        """Of the bins that the loop got."""
+        return {
+            "bins": self.bins,
             "stalls": self.stalls,
             "stalled_s": round(self.stalled_time, 3),
-            "reconnections": self.reconnections,
             "latency_median_ms": self.latencies.milliseconds(0.5),
             "latency_p99_ms": self.latencies.milliseconds(0.99),
             "latency_max_ms": self.latencies.milliseconds(1.0),

@@ -19,6 +19,8 @@ TIMEOUT = 3.0
 BUFFERED_TIME = 60
 BUFFERED_SAMPLES = 300_000
 """A full buffer drops samples silently, so it has room for the time or this, whichever is more."""
+MOST_BUFFERED_VALUES = 400_000_000
+"""13 s of 1,024 channels at 30 kHz."""
 LARGEST_PULL = 4096
 OFFSETS = 5
 
@@ -46,6 +48,8 @@ class Inlet:
         declared = found.description.rate
         # liblsl counts in seconds of the declared rate, or else in hundreds of samples.
         length = math.ceil(max(BUFFERED_TIME, BUFFERED_SAMPLES / max(declared or 100, 1)))
+        if declared * found.description.width * length > MOST_BUFFERED_VALUES:
+            length = math.ceil(MOST_BUFFERED_VALUES / (declared * found.description.width))
         # With recovery on, a dead sender would look like a silent one.
         self._inlet = pylsl.StreamInlet(found.info, length, recover=False, as_numpy=True)
         try:

@@ -30,6 +30,8 @@ LOOPBACK: Config = {
 }
 QUIET: Config = {"log.level": "-3"}
 """liblsl's own messages would bury ours, which report the same faults."""
+LEAN: Config = {"tuning.InletBufferReserveMs": "500", "tuning.OutletBufferReserveMs": "500"}
+"""By default it sets 5 s aside, which for 1,024 channels of voltage is 600 MB. They still grow."""
 
 _CHOICES = {
     "ports.IPv6": ("disable", "disabled", "allow", "allowed", "force", "forced"),
@@ -82,7 +84,7 @@ def configure(network: bool = False) -> Reach:
     global _in_force
     if _in_force is None:
         reach = choose_reach(network)
-        pylsl.set_config_content(as_text(QUIET | reach.config))
+        pylsl.set_config_content(as_text(QUIET | LEAN | reach.config))
         _in_force = reach
     return _in_force
 

@@ -37,8 +37,7 @@ def published_id(name: str, spike_stream: str) -> str:
 
 def task_stream(prefix: str, spike_stream: str) -> Wanted:
     """The one that is published by the session that reads ``spike_stream``."""
-    name = f"{prefix}-task"
-    return Wanted(name, published_id(name, spike_stream), advice="Stop all sessions but one.")
+    return Wanted(f"{prefix}-task", advice="Stop all sessions but one.", reads=spike_stream)
 
 
 class Screen(NamedTuple):

@@ -1,4 +1,4 @@
-"""Serving bins of spikes over LSL, in real time and in any of the three forms."""
+"""Serving spikes, features or voltage over LSL, in real time."""
 
 from collections.abc import Sequence
 from typing import Self
@@ -12,16 +12,34 @@ from .outlets import let_readers_finish, open_outlet
 
 EVENT_PERIOD = 0.001
 """Events go out in batches, at least this many seconds apart."""
+VOLTAGE_BUFFER = 10
+"""In seconds."""
+DESCRIPTIONS = {
+    "counts": ("SpikeCounts", "count"),
+    "rates": ("SpikeRates", "spikes/s"),
+    "features": ("Features", ""),
+    "voltage": ("EPhys", ""),
+}
+"""Each regular form's type and unit."""
 
 
 class SpikeSender:
-    """Timestamps are the times at which samples were due, as an amplifier's counter gives them."""
+    """Timestamps are the times at which samples were due, as an amplifier's counter gives them.
+
+    For voltage, ``bin_width`` is the time between two samples.
+    """
 
     def __init__(
-        self, name: str, form: Form, units: int, bin_width: float, labels: Sequence[str] | None
+        self,
+        name: str,
+        form: Form,
+        units: int,
+        bin_width: float,
+        labels: Sequence[str] | None,
+        value_format: str = "double64",
     ) -> None:
-        self.bins = self.spikes = 0
-        self._form, self._width = form, bin_width
+        self.bins = self.spikes = self.samples = 0
+        self.form, self._width = form, bin_width
         self._events, self._stamps = np.empty((0, 2), np.int32), np.empty(0)
         self._random = np.random.default_rng(0)
         source_id = f"bmitask-stream:{name}"
@@ -37,10 +55,16 @@ class SpikeSender:
                 buffered=3000,
             )
             return
-        kind, unit = ("SpikeRates", "spikes/s") if form == "rates" else ("SpikeCounts", "count")
+        kind, unit = DESCRIPTIONS[form]
         channels = [(label, unit) for label in labels or [""] * units]
         self._outlet = open_outlet(
-            name, kind, "double64", channels, source_id=source_id, rate=1 / bin_width
+            name,
+            kind,
+            value_format,
+            channels,
+            source_id=source_id,
+            rate=round(1 / bin_width, 6) if form == "voltage" else 1 / bin_width,
+            buffered=VOLTAGE_BUFFER if form == "voltage" else 360,
         )
 
     def __enter__(self) -> Self:
@@ -55,12 +79,17 @@ class SpikeSender:
     def has_reader(self) -> bool:
         return bool(self._outlet.have_consumers())
 
+    def send_voltage(self, samples: Array, end: float) -> None:
+        """Samples × channels, of which the last was due at ``end``."""
+        self.samples += len(samples)
+        self._outlet.push_chunk(samples, end)
+
     def send(self, counts: Array, end: float) -> None:
         """A bin that ended at ``end``. As events, its spikes are scattered over the next bin."""
         self.bins += 1
-        self.spikes += round(float(counts.sum()))
-        if self._form != "events":
-            self._outlet.push_chunk(counts / self._width if self._form == "rates" else counts, end)
+        self.spikes += 0 if self.form == "features" else round(float(counts.sum()))
+        if self.form != "events":
+            self._outlet.push_chunk(counts / self._width if self.form == "rates" else counts, end)
             return
         channels = self._random.permutation(np.repeat(np.arange(len(counts)), counts.astype(int)))
         events = np.column_stack([channels, np.zeros_like(channels)])

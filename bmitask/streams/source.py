@@ -1,18 +1,18 @@
-"""A spike stream as the source of a session's input. The stream, not a timer, sets the pace."""
+"""Neural streams as the source of a session's input. They, not a timer, set the pace."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Self
 
 from ..errors import InputError
 from ..loop.frame import Frame, Input, Status
 from ..settings.session import Settings
-from .discovery import Description, Wanted
-from .events import EventBinner
-from .forms import Layout, check_bin, check_successor, layout_of
+from .arrays import Arrays
+from .feed import Connection
 from .health import Health
-from .inlet import Inlet, clock, sleep_until
-from .link import Link
-from .regular import SampleBinner
+from .inlet import clock
+
+HOPELESS_BACKLOG, HOPELESS_TIME = 2.0, 3.0
+"""Voltage that is this many seconds behind, and has only fallen back for that many, ends it."""
 
 _BETWEEN_BINS = Input()
 
@@ -24,22 +24,23 @@ class StreamSource:
     Put it first among the sinks too, where it measures the latency.
 
     Args:
-        first: Connected, but not yet open.
         report: Gets each fault's kind and message. It must not wait.
+        excluded: The channels that are dropped from the start.
+        thresholds: For voltage, each array's, in place of measuring them first.
     """
 
     def __init__(
-        self, first: Inlet, layout: Layout, settings: Settings, report: Callable[[str, str], None]
+        self,
+        connections: Sequence[Connection],
+        settings: Settings,
+        report: Callable[[str, str], None],
+        excluded: Collection[int] = (),
+        thresholds: Sequence[Mapping[str, Any]] = (),
     ) -> None:
-        self.layout = layout
         self.health = Health(report)
-        self._name = first.description.name
+        self.arrays = Arrays(connections, settings, self.health, excluded, thresholds)
         self._stream, self._loop = settings.stream, settings.loop
         self._ticks_per_bin = settings.loop.ticks_per_bin
-        wanted = Wanted(self._name, self._stream.source_id, self._stream.host)
-        self._link = Link(wanted, lambda text: report("stream-link", text), self._checked, first)
-        self._inlet: Inlet | None = None
-        self._binner = self._new_binner(layout)
         self._status: Status = "waiting"
         self._phase = 0
         """Ticks since the last bin."""
@@ -47,12 +48,16 @@ class StreamSource:
         self._owed = 0.0
         """The time spent in this stall that no bin has made up for."""
         self._recovering = False
+        self._unusable_since: float | None = None
+        """Since when bins have been flat, or too old to steer by."""
+        self._least_behind = 0.0, 0.0
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._link.__exit__()
+        for feed in self.arrays.feeds:
+            feed.close()
 
     def read(self, frame: Frame) -> Input | None:
         if self._bin_arrived is None:
@@ -64,94 +69,99 @@ class StreamSource:
         self._phase += 1
         due = self._bin_arrived + self._phase * self._loop.tick
         if self._phase < self._ticks_per_bin:
-            self._await_bin(due)
+            self.arrays.await_bin(due)
             return _BETWEEN_BINS
-        if self._await_bin(due + self._stream.stall):
-            return self._next_bin()
-        self._status, self._owed, self._recovering = "stalled", 0.0, False
-        self.health.stalls += 1
-        self.health.stalled_time += self._stream.stall
-        return Input(status="stalled")
+        if not self.arrays.await_bin(due + self._stream.stall):
+            self._stall()
+            self.health.stalled_time += self._stream.stall
+            return Input(status="stalled")
+        given = self._next_bin()
+        if self._unusable_since is None:
+            return given
+        self._stall()
+        return given._replace(status="stalled")
 
     def write(self, frame: Frame) -> None:
         if frame.input.stamp is not None and self._status == "running":
-            self.health.latencies.add(clock() - frame.input.stamp)
+            now, beyond = clock(), self.arrays.delay_beyond_stamp()
+            # A stamp that is still to come measures nothing.
+            if beyond is not None and now > frame.input.stamp:
+                self.health.latencies.add(now - frame.input.stamp + beyond)
 
     def summary(self, *, final: bool = False) -> dict[str, Any]:
         """Only the loop's thread may ask for the ``final`` one."""
-        if final:
-            self._binner.finish()
-        form, units, rate, _ = self.layout
-        stream = {"name": self._name, "form": form, "channels": units, "rate_hz": rate or None}
-        return stream | self.health.summary()
+        for feed in self.arrays.feeds if final else ():
+            feed.finish()
+        return self.arrays.summary() | self.health.loop_summary()
+
+    def _stall(self) -> None:
+        self._status, self._owed, self._recovering = "stalled", 0.0, False
+        self.health.stalls += 1
 
     def _read_standing(self, last_bin: float) -> Input | None:
         """After a stall, the bins that piled up are passed on before the task goes on."""
+        for feed in self.arrays.feeds:
+            feed.start()
         began = clock()
-        arrived = self._await_bin(began + self._loop.tick * (0.5 if self._recovering else 1))
+        arrived = self.arrays.await_bin(began + self._loop.tick * (0.5 if self._recovering else 1))
         if self._status == "stalled":
             waited = clock() - began
             self.health.stalled_time += waited
             self._owed += waited - arrived * self._loop.bin_width
-        if arrived:
+        given = self._next_bin() if arrived else _BETWEEN_BINS
+        if self._unusable_since is not None:
+            self._recovering, self._owed, last_bin = False, 0.0, self._unusable_since
+        elif arrived:
             self._recovering = True
             if self._owed < 0 or self._status == "waiting":
                 self._status = "running"
-            return self._next_bin()._replace(status=self._status)
-        if self._recovering:
-            # A shorter gap may be only a hitch in a sender that is still catching up.
-            if clock() - last_bin >= self._loop.bin_width / 2:
-                self._status = "running"
-        elif self._stream.give_up and began - last_bin > self._stream.give_up:
-            self.health.report("stream-end", f"No bin for {self._stream.give_up:g} s: giving up.")
+        # A shorter gap may be only a hitch in a sender that is still catching up.
+        elif self._recovering and clock() - last_bin >= self._loop.bin_width / 2:
+            self._status = "running"
+        measuring = any(front.noise is None for front in self.arrays.fronts)
+        patience = self._stream.give_up and self._stream.give_up + measuring * self._baseline()
+        if not self._recovering and patience and began - last_bin > patience:
+            self.health.report(
+                "stream-end", f"No signal for {self._stream.give_up:g} s: giving up."
+            )
             return None
-        return Input(status=self._status)
+        return given._replace(status=self._status)
+
+    def _baseline(self) -> float:
+        return max((front.settings.baseline for front in self.arrays.fronts), default=0)
 
     def _next_bin(self) -> Input:
         self._phase, self._bin_arrived = 0, clock()
         self.health.bins += 1
-        return self._binner.bins.popleft()
+        given, flat = self.arrays.next_bin()
+        behind = self.arrays.fronts and self._is_behind(self._bin_arrived)
+        if not (flat or behind):
+            self._unusable_since = None
+        elif self._unusable_since is None:
+            self._unusable_since = self._bin_arrived
+            for feed in flat:
+                feed.health.report(
+                    "stream-flat",
+                    "The signal is flat on every channel, so the cursor is frozen until it is "
+                    "back. Check the headstage, its cable and the sender.",
+                )
+        return given
 
-    def _await_bin(self, until: float) -> bool:
-        # The inlet is read once however late it is: a hitch in this process isn't a stall.
-        while not self._binner.bins:
-            self._fill(until)
-            if clock() >= until:
-                break
-        return bool(self._binner.bins)
-
-    def _fill(self, until: float) -> None:
-        inlet = self._link.current()
-        if inlet is None:
-            sleep_until(until)
-            return
-        if inlet is not self._inlet:
-            if self._inlet is not None:
-                self.health.reconnections += 1
-                old, self._binner = self._binner, self._new_binner(self._checked(inlet.description))
-                self._binner.take_over(old)  # type: ignore[arg-type]  # The form never changes.
-            self._inlet = inlet
-        was_lost = inlet.lost
-        try:
-            self._binner.fill(inlet, until)
-        except InputError as error:
-            if not self.health.reconnections:
-                raise
-            self._link.refuse(inlet)
-            self.health.report("stream-link", str(error))
-            return
-        if inlet.lost and not was_lost:
-            self.health.report("stream-link", f"The sender of {self._name!r} has gone.")
-            if self.layout.form == "events":  # In a regular stream, the outage covers these.
-                self.health.lost += inlet.backlog()
-
-    def _checked(self, stream: Description) -> Layout:
-        layout = layout_of(stream, self._stream, self.layout.units)
-        check_successor(layout, self.layout)
-        check_bin(layout, self._loop.bin_width)
-        return layout
-
-    def _new_binner(self, layout: Layout) -> SampleBinner | EventBinner:
-        if layout.form == "events":
-            return EventBinner(layout.units, self._loop.bin_width, self._stream, self.health)
-        return SampleBinner(layout, self._loop.bin_width, self.health)
+    def _is_behind(self, now: float) -> bool:
+        behind = max(feed.behind for feed in self.arrays.feeds)
+        least, since = self._least_behind
+        if behind <= self._stream.stall or behind < least or not least:
+            self._least_behind = (behind if behind > self._stream.stall else 0.0), now
+        elif behind > HOPELESS_BACKLOG and now - since > HOPELESS_TIME:
+            raise InputError(
+                f"This machine can't keep up with the voltage: it is {behind:.1f} s behind, and "
+                "falling further. The session is saved. Close other programs, send fewer channels, "
+                "or use voltage.reference=average, which is the quickest."
+            )
+        if behind > self._stream.stall:
+            self.health.warn_once(
+                "stream-overload",
+                f"The voltage is being read {behind:.2f} s late, so the cursor is frozen until "
+                "this machine has caught up.",
+            )
+        return behind > self._stream.stall

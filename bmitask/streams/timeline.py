@@ -78,6 +78,7 @@ class Timeline:
         exact = np.abs(periods - advance).max() < EXACT and advance.min() == 1
         if exact and 2 * np.count_nonzero(advance == 1) > len(advance):
             self._health.lost += int(advance.sum()) - len(stamps)
+            self._health.loss_measured = True
         else:
             advance[:] = 1
         numbers = self._number + advance.cumsum()
@@ -88,7 +89,7 @@ class Timeline:
         lowest = lags.argmin()
         floor = int(numbers[lowest]), float(lags[lowest])
         if self._floor is not None:
-            jitter = float(np.sort(lags)[len(lags) // 2]) - floor[1]
+            jitter = float(np.partition(lags, len(lags) // 2)[len(lags) // 2]) - floor[1]
             self._steps.append(Step(floor[0] - self._floor[0], floor[1] - self._floor[1], jitter))
             self._unjudged += 1
         self._floor = floor
@@ -107,7 +108,7 @@ class Timeline:
             return
         for rise in unjudged:
             self._follow(rise / period, max(noise / period, 0.5))
-        health.measured_rate = 1 / period
+        health.measured_rate, health.loss_measured = 1 / period, True
         if len(steps) >= FEWEST and abs(tilt) > RATE_TOLERANCE * self._period:
             health.warn_once(
                 "stream-rate",

@@ -129,7 +129,10 @@ class _Digest:
             "dropped": as_ranges(session.excluded),
             "complete": session.complete,
         } | {key: scores[key] for key in SCORE_LABELS}
-        self.rates = pd.Series(session.mean_counts() / session.bin_width)
+        channels, means = session.channels, session.mean_counts()
+        if channels.form == "features":  # Only crossings are a rate.
+            means = means[: channels.distinct if channels.distinct < channels.units else 0]
+        self.rates = pd.Series(means / session.bin_width)
         self.entries = self._entries(session, events)
         settings = flatten(session.settings) | {"decoder": info["decoder"]}
         self._first = {

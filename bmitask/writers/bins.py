@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..readers.exported import EXPORT_VERSION, MARKER
+from ..readers.exported import EXPORT_VERSION, FEATURES_MARKER, MARKER
 from ..storage.session import Session
 
 
@@ -47,7 +47,8 @@ def bin_series(session: Session) -> dict[str, Series]:
 def constants(session: Session) -> dict[str, float]:
     """What a reader could otherwise only guess."""
     centre = {"centre_x_cm": 0.0, "centre_y_cm": 0.0}
-    return {"bin_width_s": session.bin_width, **centre, MARKER: EXPORT_VERSION}
+    features = {FEATURES_MARKER: 1} if session.channels.form == "features" else {}
+    return {"bin_width_s": session.bin_width, **centre, MARKER: EXPORT_VERSION, **features}
 
 
 def channel_labels(session: Session) -> list[str]:

@@ -156,13 +156,15 @@ def _position(session: Session) -> Any:
 def _add_bins(file: Any, session: Session) -> None:
     """The counts stay counts: a units table would need spike times, which a session never had."""
     timing = _timing(session.bins, session.bin_width)
-    neural = file.create_processing_module("ecephys", "Spike counts.")
+    counted = session.channels.form == "counts"
+    what = "Spike counts" if counted else "Neural features"
+    neural = file.create_processing_module("ecephys", f"{what}.")
     neural.add(
         TimeSeries(
             name="spikes",
-            description="Spike counts, bins × units. Each time is the end of its bin.",
+            description=f"{what}, bins × units. Each time is the end of its bin.",
             data=_packed(compact(session.spikes)),
-            unit="spikes",
+            unit="spikes" if counted else "n.a.",
             **timing,
         )
     )

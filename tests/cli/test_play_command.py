@@ -20,7 +20,7 @@ def test_it_ends_by_itself_and_prints_only_json():
     result = run("play", "center-out", "--duration", 0.6, *AT_ONCE, "--json", env=UNSEEN)
     assert result.stderr == "No joystick was found, so use the mouse.\n"
     scores = json.loads(result.stdout)
-    assert (scores["duration_s"], scores["targets"], scores["decoder"]) == (0.6, 1, "hand")
+    assert (scores["duration_s"], scores["targets"], scores["decoder"]) == (0.6, 0, "hand")
 
 
 def test_with_a_duration_it_does_not_wait_on_the_results():

@@ -89,7 +89,7 @@ def test_a_killed_sweep_leaves_no_worker_and_resumes():
 
 def test_a_sweep_with_a_failed_run_reports_the_rest_and_exits_with_1():
     vary = ["--vary", "calibration.duration=1,20", "--set", "decoder.lag=1"]
-    result = call("sweep", "center-out", *vary, "--seeds=1", "--workers=1", *SMALL)
+    result = call("sweep", "center-out", *vary, "--seeds=1", "--workers=1", *SMALL, "--duration=40")
     assert result.exit_code == 1
     assert "Best: calibration.duration = 20" in result.stdout
     assert "1 of 2 runs failed" in result.stderr

@@ -3,7 +3,6 @@
 import http.client
 import json
 import os
-import re
 import time
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -17,21 +16,13 @@ from bmitask.running.key_file import read_key
 from bmitask.running.verify import verify
 from support.browser import chromium
 from support.command import refusal, run_json
-from support.lsl import PATIENT, background, decoder_file, result_of, unique_name
+from support.lsl import PATIENT, address_from, background, decoder_file, result_of, unique_name
 from support.operated import operated
 from support.playing import details
 from support.screen import wait_for
 from support.terminal import Terminal
 
 NOTE = "<script>alert(1)</script> =1+1 rp"
-
-
-def address_from(lines):
-    for line in lines:
-        assert "Traceback" not in line
-        if found := re.search(r"http://\S+", line):
-            return found[0]
-    raise AssertionError("The console printed no address.")
 
 
 def test_an_operator_runs_a_live_session_from_the_page():

@@ -65,7 +65,7 @@ def outcome(seed):
     except InputError:
         return "refused"
     assert np.isfinite(counts.spikes).all()
-    assert counts.spikes.min() >= 0
+    assert counts.spikes.min() >= 0 or counts.form == "features"
     return "loaded"
 
 

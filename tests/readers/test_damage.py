@@ -50,7 +50,12 @@ def test_a_file_that_is_cut_short(name):
     data = intact(name)
     for size in (len(data) // 3, len(data) - 5):
         Path(name).write_bytes(data[:size])
-        assert f"{name}: It is cut short or damaged" in refused(name, **SAID)
+        if name != "a.xdf":
+            assert f"{name}: It is cut short or damaged" in refused(name, **SAID)
+        elif size > len(data) / 2:
+            assert "as after a recorder's crash" in " ".join(load_recording(name, **SAID).notes)
+        else:
+            assert "in the middle of a chunk" in refused(name, **SAID)
     Path(name).write_bytes(b"")
     assert "empty" in refused(name, **SAID)
 

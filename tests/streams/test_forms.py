@@ -1,5 +1,6 @@
 import pytest
 
+from bmitask.channels import Channels
 from bmitask.errors import InputError
 from bmitask.settings.rig import StreamSettings
 from bmitask.streams.discovery import Description
@@ -36,7 +37,7 @@ def test_the_form_is_told_from_the_description(stream, form):
     [
         (Description("m", "Markers", 1, numeric=False), "text"),
         (Description("m", "Markers", 1, 100), "doesn't hold spikes"),
-        (Description("NDS-RawData", "Ephys", 96, 30_000), "doesn't hold spikes"),
+        (Description("NDS-LFPData", "LFP", 96, 1000), "too slow to show spikes"),
         (Description("b", "SpikeCounts", 96), r"stream\.rate"),
         (Description("b", "SpikeEvents", 2, electrodes=10**9), "too many"),
     ],
@@ -76,7 +77,7 @@ def test_samples_wider_than_the_decoders_bins_are_refused():
 
 
 def test_only_the_fitted_channels_are_decoded():
-    decoder, layout = fitted(labels=LABELS), Layout("counts", UNITS, 20, LABELS)
+    decoder, layout = fitted(labels=LABELS), Channels(UNITS, LABELS)
     check_decoder(layout, decoder, DEFAULTS)
     with pytest.raises(InputError, match=r"13 channels.* 12"):
         check_decoder(layout._replace(units=13), decoder, DEFAULTS)
@@ -94,3 +95,8 @@ def test_a_successor_must_have_the_same_channels(change):
     check_successor(first._replace(rate=1000), first)
     with pytest.raises(InputError, match="Restart it as it was"):
         check_successor(first._replace(**change), first)
+
+
+@pytest.mark.parametrize("kind", ["EPhys", "EEG", "LFP", "Ephys", ""])
+def test_a_fast_stream_is_voltage_whatever_amplifiers_call_it(kind):
+    assert layout_of(Description("array", kind, 96, 30_000), DEFAULTS).form == "voltage"

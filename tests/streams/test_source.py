@@ -96,11 +96,11 @@ def test_a_stream_of_nothing_but_nan_is_a_stall():
 
 def test_latency_and_lateness_are_measured_from_the_timestamps():
     name = unique_name()
-    with sender(name, poisson(10), errors=-7.0), Live(name, stall=5) as live:
+    with sender(name, poisson(10), errors=-0.5), Live(name, stall=5) as live:
         wait_for(lambda: live.health.bins == 10)
     health = live.session.scores()["stream"]
     assert health["late_samples"] == 10
-    assert 6990 < health["latency_median_ms"] < 9000
+    assert 499 < health["latency_median_ms"] < 1000
 
 
 @pytest.mark.parametrize("form", ["counts", "events"])

@@ -99,13 +99,13 @@ def save_mat73(path, variables):
         raw.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
 
 
-def save_xdf(path, *streams):
+def save_xdf(path, *streams, value_format="double64", chunk=None):
     """Each stream is (name, type, rate, times, values, [(label, unit), ...])."""
 
-    def chunk(tag, body):
+    def packed(tag, body):
         return struct.pack("<BIH", 4, len(body) + 2, tag) + body
 
-    parts = [b"XDF:", chunk(1, b"<info><version>1.0</version></info>")]
+    parts = [b"XDF:", packed(1, b"<info><version>1.0</version></info>")]
     for number, (name, kind, rate, times, values, channels) in enumerate(streams, 1):
         key = struct.pack("<I", number)
         described = "".join(
@@ -115,13 +115,16 @@ def save_xdf(path, *streams):
         header = (
             f"<info><name>{name}</name><type>{kind}</type><nominal_srate>{rate}</nominal_srate>"
             f"<channel_count>{values.shape[1]}</channel_count>"
-            f"<channel_format>double64</channel_format>"
+            f"<channel_format>{value_format}</channel_format>"
             f"<desc><channels>{described}</channels></desc></info>"
         )
-        rows = [b"\10" + row.tobytes() for row in np.column_stack([times, values]).astype("<f8")]
-        parts += [
-            chunk(2, key + header.encode()),
-            chunk(3, key + struct.pack("<BI", 4, len(rows)) + b"".join(rows)),
-            chunk(6, key + b"<info></info>"),
-        ]
+        cells = "<f4" if value_format == "float32" else "<f8"
+        rows = np.empty(
+            len(times), [("", "u1"), ("time", "<f8"), ("values", cells, values.shape[1:])]
+        )
+        rows["f0"], rows["time"], rows["values"] = 8, times, values
+        parts.append(packed(2, key + header.encode()))
+        for some in np.split(rows, range(chunk, len(rows), chunk) if chunk else 1):
+            parts.append(packed(3, key + struct.pack("<BI", 4, len(some)) + some.tobytes()))
+        parts.append(packed(6, key + b"<info></info>"))
     Path(path).write_bytes(b"".join(parts))

@@ -1,6 +1,7 @@
 """Real LSL peers for tests. They follow the loopback configuration that conftest.py sets."""
 
 import json
+import re
 import subprocess
 import sys
 import threading
@@ -74,6 +75,14 @@ def background(*arguments, **options):
     return process([BMITASK, *arguments], **options)
 
 
+def address_from(lines):
+    for line in lines:
+        assert "Traceback" not in line
+        if found := re.search(r"http://\S+", line):
+            return found[0]
+    raise AssertionError("The console printed no address.")
+
+
 def result_of(started):
     output, errors = started.communicate()
     assert started.returncode == 0, errors
@@ -106,11 +115,13 @@ class Live:
         self.messages, self.frames = [], []
         table = {f"stream.{key}": value for key, value in {"wait": 90, **settings}.items()}
         plan = make_plan("center-out", decoder or fitted(), table, hand_law=None)
-        connection = connect(name, plan, self.messages.append)
-        self.source = StreamSource(*connection, plan.settings, lambda _, m: self.messages.append(m))
+        connections, channels = connect([name], plan, self.messages.append)
+        self.source = StreamSource(connections, plan.settings, lambda _, m: self.messages.append(m))
         self.health = self.source.health
         log = SessionLog(plan, Path(unique_name()), mode="live", real_time=True)
-        self.run = Run(plan, self.source, [self.source, self], log, real_time=True)
+        self.run = Run(
+            plan, self.source, [self.source, self], log, real_time=True, channels=channels
+        )
         HealthRecord(self.source, self.run)
         self._thread = threading.Thread(target=self.run.run)
 

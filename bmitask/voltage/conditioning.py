@@ -1,0 +1,126 @@
+"""From raw samples to a filtered, referenced signal, whatever its channels do."""
+
+import numpy as np
+
+from ..arrays import Array, Mask
+from ..settings.voltage import VoltageSettings
+from .filtering import BLOCK, BlockFilter
+
+BLOCKS = 6
+STRETCH = BLOCKS * BLOCK
+"""The samples that are worked on together. 1,024 channels of them still fit a core's cache."""
+STUCK = 8
+"""A channel is flat or railed in a stretch that ends with this many equal samples."""
+
+
+class Conditioner:
+    """Each channel's level is taken off before its samples become single precision.
+
+    A channel that is stuck or not finite is held at its last value, and left out of the average.
+    When it comes back, or after a gap, its level moves so that the filter sees no step.
+    """
+
+    def __init__(self, channels: int, rate: float, settings: VoltageSettings) -> None:
+        self.held: Mask = np.zeros(channels, bool)
+        """Those that were stuck or not finite in either of the last two stretches."""
+        self._faulty = self.held
+        self.any_held = False
+        self.filled = 0
+        self._filter = BlockFilter(channels, rate, settings.band, BLOCKS)
+        self._samples = self._filter.samples
+        # With one channel, the average would leave nothing.
+        self._averages = settings.reference == "average" and channels > 1
+        self._level, self._last = np.zeros(channels), np.zeros(channels, np.float32)
+        self._level32 = self._level.astype(np.float32)
+        self._weights, self._shift = np.zeros(channels, np.float32), np.float32(0)
+        self._included: Mask = np.ones(channels, bool)
+        self._rejoin = True
+        self._weigh()
+
+    def include(self, channels: Mask) -> None:
+        """Average only these."""
+        self._included = channels
+        self._weigh()
+
+    def gap(self) -> None:
+        self._rejoin = True
+
+    def settle(self) -> None:
+        self._filter.settle()
+
+    def fill(self, samples: Array) -> None:
+        """No more than the stretch has room for."""
+        if self._rejoin:
+            self._rejoin = False
+            latest = self._row(self.filled - 1) if self.filled else self._last
+            self._move_level(samples[0].astype(float) - latest)
+        narrow = samples.dtype.itemsize <= 2 or samples.dtype == np.float32
+        level = self._level32 if narrow else self._level
+        done = 0
+        while done < len(samples):
+            block, row = divmod(self.filled, BLOCK)
+            if not row and (whole := (len(samples) - done) // BLOCK):
+                place = self._samples[block : block + whole]
+                count = whole * BLOCK
+            else:
+                count = min(BLOCK - row, len(samples) - done)
+                place = self._samples[block, row : row + count]
+            np.subtract(
+                samples[done : done + count].reshape(place.shape), level, place, casting="unsafe"
+            )
+            self.filled += count
+            done += count
+
+    def filtered(self) -> Array:
+        """What has been filled in, as blocks × samples × channels, and zero beyond its end."""
+        length, self.filled = self.filled, 0
+        samples = self._samples
+        if length < STRETCH:
+            block, row = divmod(length, BLOCK)
+            samples[block, row:] = samples[block + 1 :] = self._row(length - 1)
+        mean = samples @ self._weights
+        stuck = self._stuck(length)
+        # A value that isn't finite spoils the mean even with no weight.
+        spoiled = not np.isfinite(mean.sum())
+        if spoiled or self.any_held or stuck.any():
+            self._hold(stuck | ~np.isfinite(samples.sum(axis=(0, 1))) if spoiled else stuck)
+            mean = samples @ self._weights
+        self._last[:] = self._row(length - 1)
+        return self._filter.run(length, mean + self._shift if self._averages else None)
+
+    def _row(self, index: int) -> Array:
+        return np.asarray(self._samples[divmod(index, BLOCK)])
+
+    def _stuck(self, length: int) -> Mask:
+        if length == STRETCH:
+            tail = self._samples[-1, -STUCK:]
+        elif length >= STUCK:
+            tail = self._samples[np.divmod(np.arange(length - STUCK, length), BLOCK)]
+        else:
+            return self._faulty
+        return np.asarray((tail[:-1] == tail[-1]).all(axis=0))
+
+    def _hold(self, faulty: Mask) -> None:
+        # One that comes back does so somewhere within a stretch, so it waits for the next.
+        samples, held, self._faulty = self._samples, faulty | self._faulty, faulty
+        if (back := self.held & ~held).any():
+            step = np.where(back, samples[0, 0] - self._last, 0)
+            samples -= step
+            self._move_level(self._level + step)
+        columns = np.flatnonzero(held)
+        samples[:, :, columns] = self._last[columns]
+        if (held != self.held).any():
+            self.held, self.any_held = held, bool(len(columns))
+            self._weigh()
+
+    def _move_level(self, level: Array) -> None:
+        self._level = np.where(np.isfinite(level), level, self._level)
+        self._level32 = self._level.astype(np.float32)
+
+    def _weigh(self) -> None:
+        used = self._included & ~self.held
+        count = int(used.sum())
+        weights = (used / count if count > 1 else np.zeros(len(used))).astype(np.float32)
+        self._shift += (self._weights - weights).dot(self._last)  # So the mean makes no step.
+        self._weights = weights
+        self._filter.refer(~self.held)

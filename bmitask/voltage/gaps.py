@@ -1,0 +1,49 @@
+"""Finding, as samples arrive, where their timestamps say that some are missing."""
+
+import numpy as np
+
+from ..arrays import Array
+from .front_end import FrontEnd
+
+MEMORY = 30.0
+"""The time over which the largest jitter is forgotten, in seconds."""
+
+
+class GapFinder:
+    """Jitter moves a timestamp both ways, and a gap only forward.
+
+    So a step counts as a gap if it is well beyond the largest step backward so far.
+    """
+
+    def __init__(self, rate: float) -> None:
+        self._period = 1 / rate
+        self._last: float | None = None
+        self._jitter = 0.0
+
+    def push(self, front: FrontEnd, samples: Array, stamps: Array) -> list[tuple[Array, int]]:
+        """Each bin that these samples complete, with the index of its last sample."""
+        gaps, bins, done = self._gaps(stamps), [], 0
+        while done < len(samples):
+            if gaps and gaps[0] == done:
+                front.gap()
+                gaps.pop(0)
+            end = min(done + front.lacking, gaps[0] if gaps else len(samples))
+            bins += [(features, end - 1) for features in front.push(samples[done:end])]
+            done = end
+        return bins
+
+    def _gaps(self, stamps: Array) -> list[int]:
+        """The index of each sample that follows one."""
+        last = stamps[0] - self._period if self._last is None else self._last
+        self._last = float(stamps[-1])
+        excess = np.empty(len(stamps))
+        excess[0] = stamps[0] - last
+        np.subtract(stamps[1:], stamps[:-1], excess[1:])
+        excess -= self._period
+        self._jitter *= 1 - min(len(stamps) * self._period / MEMORY, 1)
+        if (backward := -float(excess.min())) < 1:  # More is a clock that was reset.
+            self._jitter = max(self._jitter, backward)
+        limit = 0.5 * self._period + 4 * self._jitter
+        found = np.flatnonzero(~(np.abs(excess) <= limit)).tolist()
+        # Where most steps look like gaps, the timestamps say nothing about single samples.
+        return found if len(found) <= max(len(stamps) // 100, 1) else []
