@@ -72,22 +72,34 @@ def run_beside_witness(folder, stream, seconds):
     command += ["--decoder", "kalman.bmi", "--headless", "--duration", str(seconds)]
     command += ["--set", "voltage.blank=0"]
     live = subprocess.Popen([*command, "--out", stream], cwd=folder, stdout=subprocess.PIPE)
-    samples = []
-    while live.poll() is None:
-        samples.append(witness.pull_chunk(0.2, 10_000)[0].copy())
-    samples.append(witness.pull_chunk(0.2, 10_000)[0])
-    return json.loads(live.communicate()[0])["stream"], np.vstack(samples)
+    samples, stamps = [], []
+    ended = None
+    while ended is None:
+        ended = live.poll()
+        chunk, times = witness.pull_chunk(0.2, 10_000)
+        samples.append(chunk.copy())
+        stamps.append(np.array(times))
+    return json.loads(live.communicate()[0])["stream"], np.vstack(samples), np.hstack(stamps)
 
 
-def is_from_unbroken_voltage(session, samples):
-    """The session began at some chunk of the witness's. One lost sample would shift every bin."""
-    (state,), width = session.channels.voltage["arrays"], RATE // 1000
-    front = bmitask.FrontEnd(ELECTRODES, RATE, 0.001, blank=0)
-    front.restore(state)
-    so_far = np.vstack([np.zeros(ELECTRODES, int), front.push(samples)]).cumsum(axis=0)
-    edges = np.arange(len(session.spikes) + 1) * round(session.bin_width * RATE / width)
-    starts = range(len(so_far) - edges[-1])
-    return any(np.array_equal(np.diff(so_far[n + edges], axis=0), session.spikes) for n in starts)
+def is_from_unbroken_voltage(session, samples, stamps):
+    """The first bin's timestamp says about where it began. One lost sample would shift each bin."""
+    (state,), width, warm_up = (
+        session.channels.voltage["arrays"],
+        round(session.bin_width * RATE),
+        4,
+    )
+
+    def matches(start, bins):
+        front = bmitask.FrontEnd(ELECTRODES, RATE, session.bin_width, blank=0)
+        front.restore(state)
+        ours = front.push(samples[start - warm_up * width : start + bins * width])
+        return np.array_equal(ours[warm_up:], session.spikes[:bins])
+
+    near = np.abs(stamps - session.bins["stamp_s"][0]).argmin() - width
+    return any(
+        matches(n, 5) and matches(n, len(session.spikes)) for n in range(near - 90, near + 90)
+    )
 
 
 def is_an_unbroken_run(totals, channels):
@@ -113,12 +125,12 @@ def main(environment, seconds=30):
             finally:
                 simulator.kill()
         columns = {}
-        for stream, (health, samples) in runs.items():
+        for stream, (health, samples, stamps) in runs.items():
             session = bmitask.load_session(folder / stream)
             if stream == EVENTS:
                 whole = is_an_unbroken_run(session.spikes.sum(axis=0), samples[:, 0])
             else:
-                whole = is_from_unbroken_voltage(session, samples)
+                whole = is_from_unbroken_voltage(session, samples, stamps)
             keys = "form", "samples", "late_samples", "lost_samples", "invalid_samples", "stalls"
             columns[stream] = {key: health[key] for key in keys} | {
                 "spikes": session.spikes.sum(),

@@ -25,8 +25,9 @@ def wrong_bins(load, spikes):
     samples = load.cycle()
     if load.is_voltage:  # It repeats each second, and the first five set the thresholds.
         front = bmitask.FrontEnd(load.channels, load.rate)
-        second = [front.push(samples) for _ in range(7)][-1]
-        return int((spikes != second[np.arange(len(spikes)) % BINS_A_SECOND]).any(axis=1).sum())
+        first, later = [front.push(samples) for _ in range(7)][-2:]
+        sent = np.vstack([first, np.tile(later, (len(spikes) // BINS_A_SECOND, 1))])
+        return int((spikes != sent[: len(spikes)]).any(axis=1).sum())
     rows = np.arange(len(spikes) * load.samples_in_bin).reshape(len(spikes), -1) % len(samples)
     return sum((samples[r].sum(axis=0) != got).any() for r, got in zip(rows, spikes, strict=True))
 

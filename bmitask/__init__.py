@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .running.remote import connect
     from .simulation import simulate
     from .storage.session import Session, load_session
+    from .studies.monkeys import fit_monkey
     from .voltage.front_end import FrontEnd
 
 __all__ = [
@@ -34,6 +35,7 @@ __all__ = [
     "check_decoder",
     "connect",
     "create_decoder",
+    "fit_monkey",
     "load_decoder",
     "load_recording",
     "load_session",
@@ -53,6 +55,7 @@ _HOMES = {
     "running.remote": ("connect",),
     "simulation": ("simulate",),
     "storage.session": ("Session", "load_session"),
+    "studies.monkeys": ("fit_monkey",),
     "voltage.front_end": ("FrontEnd",),
 }
 

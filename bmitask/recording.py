@@ -30,6 +30,7 @@ class Recording:
         form: ``features`` for real numbers of either sign, such as power or z-scores.
         voltage: The settings and thresholds of the front end that made them, if one did.
         excluded: Channels that have been silenced: see `without`.
+        clicks: The counts around each click, clicks × bins × units, to fit a decoded click on.
         notes: What was found in the source file, and what was done about it.
     """
 
@@ -48,6 +49,7 @@ class Recording:
         form: Form = "counts",
         voltage: Mapping[str, Any] | None = None,
         excluded: Sequence[int] = (),
+        clicks: Array | None = None,
         notes: Sequence[str] = (),
     ) -> None:
         if form not in ("counts", "features"):
@@ -76,7 +78,7 @@ class Recording:
         if channels is not None and len(channels) != self.units:
             raise InputError(f"{len(channels)} channel labels were given for {self.units} units.")
         self.channels = None if channels is None else tuple(channels)
-        self.excluded = tuple(excluded)
+        self.excluded, self.clicks = tuple(excluded), clicks
         self.notes = tuple(notes)
 
     def __len__(self) -> int:
@@ -121,7 +123,10 @@ class Recording:
 
     def replace(self, **changes: Any) -> "Recording":
         """A copy with some of the constructor's arguments changed."""
-        return Recording(**(vars(self) | changes))
+        copy = Recording(**(vars(self) | changes))
+        if "clicks" not in changes and (copy.units, copy.bin_width) != (self.units, self.bin_width):
+            copy.clicks = None
+        return copy
 
     def __getitem__(self, bins: slice | Array) -> "Recording":
         """Some of the bins, by slice, mask or index. Each place where bins drop out is a join."""
@@ -138,7 +143,11 @@ class Recording:
             np.isin(np.arange(self.units)[units], self.layout.columns(self.excluded))
         ).tolist()
         return self.replace(
-            spikes=self.spikes[:, units], channels=labels, excluded=excluded, voltage=None
+            spikes=self.spikes[:, units],
+            channels=labels,
+            excluded=excluded,
+            voltage=None,
+            clicks=None if self.clicks is None else self.clicks[:, :, units],
         )
 
     def without(self, channels: Choice) -> "Recording":

@@ -17,6 +17,7 @@ from .running.earlier import Resumed, neurons_behind
 from .running.pacer import Paced
 from .running.plan import Plan, make_plan
 from .running.run import Run
+from .settings.layers import merge, nest
 from .storage.session import Session, load_session
 from .subject.brain import Brain
 from .subject.simulated import SimulatedSubject
@@ -24,6 +25,7 @@ from .subject.tuning import Tuning
 
 if TYPE_CHECKING:
     from .running.stage import Stage
+    from .subject.likeness import FittedMonkey
 
 DEFAULTS = {"duration": 300.0}
 LONGEST_BLOCK = 3600.0
@@ -37,6 +39,8 @@ class Simulation(NamedTuple):
     brain: Brain
     twin: dict[str, Any] | None
     """How well the neurons fit the recording that they are a twin of."""
+    monkey_fit: dict[str, Any] | None = None
+    """How well the monkey predicts the recording that it was fitted to."""
 
     def run(self, out: Path | None, stage: "Stage | None" = None, *, signals: bool = True) -> Run:
         """On a ``stage``, every block but those for fitting runs in real time."""
@@ -49,7 +53,7 @@ class Simulation(NamedTuple):
             out,
             mode="simulate",
             real_time=stage is not None,
-            info={"twin": self.twin},
+            info={"twin": self.twin, "monkey_fit": self.monkey_fit},
             stage=stage,
             signals=signals,
         )
@@ -81,7 +85,10 @@ def prepare(
     seed: int | None,
     twin_of: Recording | None,
     resume: str | Path | Session | None = None,
+    monkey: "FittedMonkey | None" = None,
 ) -> Simulation:
+    if monkey is not None:
+        settings = merge(nest(monkey.settings), nest(settings or {}))
     plan = simulation_plan(
         task,
         decoder,
@@ -91,12 +98,13 @@ def prepare(
         defaults=neurons_behind(decoder) | ({"neurons.count": twin_of.units} if twin_of else {}),
         resume=None if resume is None else Resumed(resume, same_seed=True),
     )
+    report = None if monkey is None else monkey.report
     if twin_of is None:
-        return Simulation(plan, Brain.for_plan(plan), None)
+        return Simulation(plan, Brain.for_plan(plan), None, report)
     from .subject.twin import fit_twin, twin_fit  # Offline analysis is slow to import.
 
     tuning = fit_twin(twin_of)
-    return Simulation(plan, Brain.for_plan(plan, tuning), twin_fit(tuning, twin_of))
+    return Simulation(plan, Brain.for_plan(plan, tuning), twin_fit(tuning, twin_of), report)
 
 
 def simulate(
@@ -109,6 +117,7 @@ def simulate(
     neurons_from: Recording | None = None,
     out: str | Path | None = None,
     resume: str | Path | Session | None = None,
+    monkey: "FittedMonkey | None" = None,
 ) -> Session:
     """Run the simulated monkey, after calibrating if the decoder isn't fitted yet.
 
@@ -120,10 +129,18 @@ def simulate(
         neurons_from: A recording to make the neurons a twin of.
         out: The session's folder. Without one, it lasts only as long as the returned object.
         resume: A session to go on from. It gives the defaults, its task and decoder among them.
+        monkey: From `fit_monkey`, in place of the default one.
     """
     task = "center-out" if task is None and resume is None else task
     setup = prepare(
-        task, decoder, settings, duration=duration, seed=seed, twin_of=neurons_from, resume=resume
+        task,
+        decoder,
+        settings,
+        duration=duration,
+        seed=seed,
+        twin_of=neurons_from,
+        resume=resume,
+        monkey=monkey,
     )
     folder = user_path(tempfile.mkdtemp(prefix="bmitask-") if out is None else out)
     try:

@@ -104,6 +104,10 @@ class Auto(Decoder):
         self._weights = self.parameters["weights"][used].repeat(2, axis=1)
         self._members = [self._restored(name) for name in np.array(list(MEMBERS))[used]]
 
+    @property
+    def takes_root(self) -> bool:
+        return self.form == "counts"
+
     def neutral_counts(self) -> Array:
         return np.zeros(self.units)
 

@@ -51,7 +51,7 @@ class Hybrid(TargetKalman):
 
     def update(self, counts: Array, cue: Cue) -> Estimate:
         goal = self._detector.step(self.transformed(counts))
-        position, velocity, _, _ = super().update(counts, Cue(cue.cursor, goal))
+        position, velocity, _, _ = super().update(counts, cue._replace(target=goal))
         return Estimate(position, velocity, goal=goal)
 
     def run(self, spikes: Array, target: Array | None) -> Estimate:

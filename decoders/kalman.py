@@ -23,18 +23,21 @@ from .maths.kinematics import (
     first_state,
     physical_transition,
 )
-from .maths.lags import DelayLine, LagSearch, lagged
+from .maths.lags import DelayLine, LagSearch, lagged, likeliest_lag, uniform_lag
 from .maths.linear_filter import LinearFilter
 from .maths.observation import Observation, fit_observation
 from .maths.order import HIGHEST_ORDER, information_criteria
+from .maths.roots import signed_root
 
 MOST_BOOST = 3.0
 """The limit of `unit_gain`. Units that need more would give mostly noise."""
 
 
 class KalmanSettings(DecoderSettings):
-    lag: Annotated[float, Field(ge=0, le=2)] | Literal["uniform", "per-unit"] = 0.0
-    """How long spikes lead movement, in seconds. `uniform` finds one lag, `per-unit` one each."""
+    lag: Annotated[float, Field(ge=0, le=2)] | Literal["likeliest", "uniform", "per-unit"] = (
+        "likeliest"
+    )
+    """How long spikes lead movement, in seconds, or a search: for the best fit, or one of Wu's."""
     max_lag: float = Field(0.28, ge=0, le=1)
     """The longest lag that a search tries, in seconds."""
     seed: int = Field(0, ge=0)
@@ -201,7 +204,7 @@ class Kalman(Decoder):
         return self.settings.noise == "diagonal"
 
     def transformed(self, counts: Array) -> Array:
-        return np.sqrt(counts, dtype=float) if self.settings.sqrt else counts
+        return signed_root(counts) if self.settings.sqrt else counts
 
     def _projected(self, values: Array) -> Array:
         return values if self._projection is None else values.dot(self._projection)
@@ -248,14 +251,21 @@ class Kalman(Decoder):
             if abs(whole * width - lag) > 0.01 * width:
                 self.notes.append(f"The lag was rounded to whole bins: {whole * width:g} s.")
             return np.full(recording.units, whole)
-        longest = round(self.settings.max_lag / width)
+        # Short trials can't spare many bins for a lag.
+        longest = min(round(self.settings.max_lag / width), int(np.median(recording.age)))
         states = derivatives(recording, order)
         bins = bins_with_past(recording, max(order + 1, longest))
         motion: LinearFit = fit_linear(states[bins - 1], states[bins])
-        search = LagSearch(states, values, bins, longest, motion, not self._diagonal)
-        lags = search.uniform() if lag == "uniform" else search.per_unit(self.settings.seed)
+        problem = states, values, bins, longest, motion, not self._diagonal
+        if lag == "likeliest":
+            lags = np.full(recording.units, likeliest_lag(states, values, bins, longest))
+        elif lag == "uniform":
+            lags = np.full(recording.units, uniform_lag(*problem))
+        else:
+            lags = LagSearch(*problem).per_unit(self.settings.seed)
         span = " to ".join(f"{each * width:g}" for each in sorted({lags.min(), lags.max()}))
-        self.notes.append(f"The search chose a lag of {span} s.")
+        if lags.any():
+            self.notes.append(f"The search chose a lag of {span} s.")
         return lags
 
 

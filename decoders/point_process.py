@@ -22,7 +22,7 @@ from .maths.kinematics import (
     first_state,
     physical_transition,
 )
-from .maths.lags import DelayLine
+from .maths.lags import DelayLine, likeliest_lag
 from .maths.poisson import Motion, PointProcessFilter, Tuning, fit_dispersion, fit_tuning
 from .maths.reaching import free_motion
 
@@ -132,13 +132,6 @@ class PointProcess(Decoder):
             return round(self.settings.lag / self.bin_width)
         longest = min(round(LONGEST_LAG / self.bin_width), int(np.median(recording.age)))
         bins = bins_with_past(recording, max(longest, 1))
-        basis = np.linalg.svd(states[bins] - states[bins].mean(axis=0), full_matrices=False)
-        directions = basis.U[:, 1e-9 * basis.S[0] < basis.S]
-        noise = np.maximum(recording.spikes.var(axis=0), 1e-9)
-        explained = [
-            ((directions.T @ recording.spikes[bins - lag]) ** 2 / noise).sum()
-            for lag in range(longest + 1)
-        ]
-        lag = int(np.argmax(explained))
+        lag = likeliest_lag(states, recording.spikes, bins, longest)
         self.notes.append(f"The search chose a lag of {lag * self.bin_width:g} s.")
         return lag

@@ -1,24 +1,38 @@
 """What the decoders that map spikes straight to movement have in common."""
 
 from abc import abstractmethod
+from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from bmitask import Cue, Decoder, DecoderSettings, Estimate, InputError, Parameters, Recording
 from bmitask.arrays import Array
+from bmitask.decoding.base import LawName
+from bmitask.decoding.probe import Probe
 
 from .maths.history import History, pool, pool_latest, window_edges
+from .maths.roots import signed_root
 from .maths.validation import BLOCKS
 
-LONGEST_HISTORY = 60.0
+LONGEST_HISTORY, LOOP_HISTORY = 60.0, 0.3
 """In seconds."""
 
 _CHUNK = 1024
 """How many bins are decoded at once, which bounds the memory that a long recording needs."""
 
 
+MOST_BOOST = 3.0
+"""The limit of `unit_gain`. A fit that needs more would give mostly noise."""
+
+
 class RegressorSettings(DecoderSettings):
+    when_absent: ClassVar[dict[str, Any]] = {"unit_gain": False, "coasts": True}
+
+    unit_gain: bool = True
+    """In a closed loop, make up the speed that the regression's shrinkage takes."""
+    coasts: bool = False
+    """In a closed loop, give the cursor a virtual mass, on top of the regression's smoothing."""
     sqrt: bool = True
     """Take the square root of the counts, which makes their noise more even."""
     clip: bool = True
@@ -31,6 +45,10 @@ class Regressor(Decoder):
     Settings = RegressorSettings
     settings: RegressorSettings
     takes_features = True
+
+    @property
+    def law(self) -> LawName:
+        return self.default_law if self.settings.coasts else "velocity"
 
     @abstractmethod
     def fit_map(self, inputs: Array, outputs: Array, recording: Recording) -> Parameters:
@@ -79,18 +97,20 @@ class Regressor(Decoder):
         return self._outputs(self.map_segment(self._inputs(spikes)))
 
     def learn(self, recording: Recording) -> Parameters:
-        return self.regress(recording, np.hstack([recording.position, recording.velocity]))
+        outputs = np.hstack([recording.position, recording.velocity])
+        self.parameters = self.regress(recording, outputs)
+        return self.parameters | with_boost(self, recording)
 
     def update(self, counts: Array, cue: Cue) -> Estimate:
         outputs = self.predict_next(counts)
-        return Estimate(outputs[:2], outputs[2:])
+        return Estimate(outputs[:2], boost_of(self) * outputs[2:])
 
     def run(self, spikes: Array, target: Array | None) -> Estimate:
         outputs = self.predict(spikes)
-        return Estimate(outputs[:, :2], outputs[:, 2:])
+        return Estimate(outputs[:, :2], boost_of(self) * outputs[:, 2:])
 
     def _transformed(self, counts: Array) -> Array:
-        return np.sqrt(counts) if self.settings.sqrt else counts
+        return signed_root(counts) if self.settings.sqrt else counts
 
     def _inputs(self, counts: Array) -> Array:
         ceiling = self.parameters["ceiling"] if self.settings.clip else np.inf
@@ -105,9 +125,28 @@ class Regressor(Decoder):
         )
 
 
+def with_boost(decoder: Decoder, recording: Recording) -> Parameters:
+    """For the setting `unit_gain`, given a decoder that has all its other parameters."""
+    if not (getattr(decoder.settings, "unit_gain", False) and Probe.suits(decoder, recording)):
+        return {}
+    passed, _ = Probe(decoder, recording).response()
+    return {"boost": 1 / np.clip(passed, 1 / MOST_BOOST, 1)}
+
+
+def boost_of(decoder: Decoder) -> float:
+    return float(decoder.parameters.get("boost", 1)) if decoder.settings.closed_loop else 1.0
+
+
 class HistorySettings(RegressorSettings):
     history: float = Field(1.0, ge=0, le=LONGEST_HISTORY)
-    """How much of the past it sees, in seconds, counting the present bin."""
+    """How much of the past it sees, in seconds. When a session fits it, the default is 0.3."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _shorter_in_a_loop(cls, given: Any) -> Any:
+        # A long history learns the calibration's usual paths, and then resists any other.
+        in_loop = isinstance(given, dict) and given.get("closed_loop")
+        return {"history": LOOP_HISTORY} | given if in_loop else given
 
     def bins(self, bin_width: float) -> int:
         return max(1, round(self.history / bin_width))

@@ -16,7 +16,7 @@ from .maths.kinematics import derivatives
 from .maths.springs import Springs
 from .maths.validation import held_out
 from .mlp import Mlp
-from .regressor import HistorySettings, Regressor
+from .regressor import HistorySettings, Regressor, boost_of, with_boost
 from .svr import Svr
 from .wiener import Wiener
 
@@ -78,7 +78,8 @@ class Spring(Decoder):
             f"and the viscosity {springs.viscosity:.3g}/s."
         )
         fitted = self._new_regressor().regress(recording, outputs)
-        return fitted | {"springs": np.array(springs), "half_width": half_width}
+        self.parameters = fitted | {"springs": np.array(springs), "half_width": half_width}
+        return self.parameters | with_boost(self, recording)
 
     def prepare(self) -> None:
         self._springs = Springs(*self.parameters["springs"].tolist())
@@ -109,7 +110,7 @@ class Spring(Decoder):
             goal = self._springs.rest_point(coefficients, self.parameters["half_width"])
             position = goal - stretch if self._position is None else self._position
         else:
-            goal, position = cursor + stretch, cursor
+            goal, position = cursor + boost_of(self) * stretch, cursor
         self._position, self._velocity = self._springs.advance(
             position, self._velocity, goal, self.bin_width
         )

@@ -5,7 +5,7 @@ UKF2's additions can be switched on here, one at a time, as in that paper's Tabl
 """
 
 import math
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -29,6 +29,7 @@ from .maths.kinematics import (
     physical_transition,
     segment_ends,
 )
+from .maths.roots import signed_root
 from .maths.taps import Taps
 from .maths.unscented import UnscentedUpdate
 
@@ -45,6 +46,8 @@ JITTER = 1e-6
 
 
 class Ukf1Settings(DecoderSettings):
+    when_absent: ClassVar[dict[str, Any]] = {"threshold_always": True}
+
     past_taps: int = Field(4, ge=0, le=20)
     """How many earlier bins of kinematics the state holds."""
     future_taps: int = Field(5, ge=0, le=20)
@@ -69,6 +72,8 @@ class Ukf1Settings(DecoderSettings):
     """In a closed loop, how far ahead the tap that drives the cursor is, in seconds."""
     threshold: float = Field(1.0, gt=0, le=1)
     """In a closed loop, move only if the velocity's χ² test has a p below this. 1 always moves."""
+    threshold_always: bool = False
+    """Apply that threshold even where the task needs no hold, as the paper does."""
 
 
 class Ukf1(Decoder):
@@ -126,7 +131,7 @@ class Ukf1(Decoder):
         if self._history is not None:
             evidence -= self._history.dot(self._previous)
             self._previous = values
-        return self._filter(evidence)
+        return self._filter(evidence, cue.holds or self.settings.threshold_always)
 
     def run(self, spikes: Array, target: Array | None) -> Estimate:
         values = self._transformed(np.minimum(spikes, self._ceiling))
@@ -137,7 +142,7 @@ class Ukf1(Decoder):
         goals = np.array(goal) if self.taps.target else None
         return Estimate(np.array(position), np.array(velocity), goal=goals)
 
-    def _filter(self, evidence: Array) -> Estimate:
+    def _filter(self, evidence: Array, holds: bool = True) -> Estimate:
         transition = self.transition if self._moving else self._resting_transition
         self.mean, self.covariance = self._update(
             transition.dot(self.mean) + self.drive,
@@ -146,7 +151,7 @@ class Ukf1(Decoder):
         )
         tap = self.mean.take(self._output)
         if self._least_chi_squared:
-            self._moving = self._chi_squared(tap[VELOCITY]) > self._least_chi_squared
+            self._moving = not holds or self._chi_squared(tap[VELOCITY]) > self._least_chi_squared
         goal = tap[TARGET] if self.taps.target else None
         return Estimate(tap[POSITION], tap[VELOCITY], self._moving, goal)
 
@@ -157,7 +162,7 @@ class Ukf1(Decoder):
         return float((yy * x * x - 2 * xy * x * y + xx * y * y) / (xx * yy - xy * xy))
 
     def _transformed(self, counts: Array) -> Array:
-        return np.sqrt(counts, dtype=float) if self.settings.sqrt else counts
+        return signed_root(counts) if self.settings.sqrt else counts
 
     def _layout(self, target: bool) -> Taps:
         chosen = self.settings

@@ -1,6 +1,7 @@
 """What each score is called, wherever it is shown."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from statistics import fmean
 from typing import Any
 
 SCORE_LABELS = {
@@ -47,3 +48,15 @@ def worth_showing(scores: Mapping[str, Any]) -> list[str]:
         for key in SCORE_LABELS
         if key in ALWAYS_SHOWN or (scores[key] if key in _ONLY_IF_ANY else scores[key] is not None)
     ]
+
+
+def uninformed_note(label: str, runs: Iterable[Any]) -> list[str]:
+    """For a decoder that is told the target, from each run's ``uninformed`` scores."""
+    known = [run for run in runs if isinstance(run, Mapping)]
+    means = [
+        f"{SCORE_LABELS[key][0].lower()} {fmean(values):.2f}"
+        for key in SCORE_LABELS
+        if (values := [run[key] for run in known if key in run])
+    ]
+    sentence = f"{label} is told the target. With its spikes shuffled in time, it scores"
+    return [f"{sentence}: {', '.join(means)}."] if means else []

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..decoding.base import Decoder, Estimate
+from ..decoding.base import Decoder, Estimate, offline_fits
 from ..errors import InputError
 from ..merging import WIDTH_TOLERANCE
 from ..recording import Recording
@@ -31,7 +31,13 @@ class Evaluation:
 
 def evaluate(decoder: Decoder, train: Recording, test: Recording) -> Evaluation:
     """Fit a fresh decoder of the same kind and settings on ``train``, and score it on ``test``."""
-    return assess(unfitted(decoder).fit(train), test)
+    with offline_fits():
+        return assess(unfitted(decoder).fit(train), test)
+
+
+def shuffled(recording: Recording, seed: int = 0) -> Recording:
+    """With its bins of spikes in a random order, so that they say nothing of the movement."""
+    return recording.replace(spikes=np.random.default_rng(seed).permutation(recording.spikes))
 
 
 def unfitted(decoder: Decoder, **changes: Any) -> Decoder:
@@ -114,7 +120,9 @@ def joined(recordings: Mapping[str, Recording]) -> Recording:
     if per_bin["target"] is None and any(part.target is not None for part in parts):
         notes.append("Some of the recordings have no targets, so none were used.")
     centre = np.average([part.centre for part in parts], axis=0, weights=[len(p) for p in parts])
-    return first.replace(**per_bin, trial=trial, centre=centre, notes=notes)
+    some = [part.clicks for part in parts if part.clicks is not None]
+    clicks = np.concatenate(some) if some else None
+    return first.replace(**per_bin, trial=trial, centre=centre, clicks=clicks, notes=notes)
 
 
 def split(recording: Recording, share: float = TRAINING_SHARE) -> tuple[Recording, Recording]:

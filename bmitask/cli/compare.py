@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from ..errors import InputError
 from . import options, study_output
+from .monkey_options import MonkeyFrom, describe, read_monkey, with_monkey
 from .output import progress_bar
 from .recording_options import ReadOptions, reads_recordings
 from .study_output import print_frame
@@ -45,6 +46,7 @@ def command(
     assignments: options.Assignments = None,
     as_json: options.Json = False,
     neurons_from: study_output.NeuronsFrom = None,
+    monkey_from: MonkeyFrom = None,
 ) -> None:
     """Compare decoders in closed loop by Li's protocol, or compare recorded sessions."""
     from ..report.study_pages import comparison_page
@@ -53,9 +55,10 @@ def command(
     from ..studies.recorded import compare_sessions, holds_sessions
 
     study_output.check_out(out)
+    monkey = None
     if any(holds_sessions(Path(source)) for source in sources):
         simulating = decoders, sessions, duration, familiarisation, seed, config, assignments
-        if any(given is not None for given in (*simulating, neurons_from)):
+        if any(given is not None for given in (*simulating, neurons_from, monkey_from)):
             raise InputError(
                 "Recorded sessions already have their decoders and settings. Give the sessions "
                 "alone, or name a task to simulate."
@@ -68,6 +71,7 @@ def command(
         )
     else:
         tuning = study_output.read_twin(neurons_from, reading)
+        monkey = read_monkey(monkey_from, reading)
         with progress_bar("Sessions") as progress:
             comparison = compare(
                 sources[0],
@@ -76,19 +80,20 @@ def command(
                 duration=duration,
                 familiarisation=familiarisation,
                 seed=seed,
-                settings=user_table(config, assignments),
+                settings=with_monkey(monkey, user_table(config, assignments)),
                 tuning=tuning,
                 score=score,
                 workers=workers,
                 scheduler=scheduler,
                 progress=progress,
             )
+    comparison.notes += describe(monkey)
     study_output.deliver(
         lambda: study_output.save_page(
             comparison_page(comparison), out, f"compare_{comparison.task}"
         ),
         lambda: _print(comparison),
-        comparison.to_json() if as_json else None,
+        comparison.to_json() | {"monkey_fit": monkey and monkey.report} if as_json else None,
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..analysis.accuracy import Accuracy
 from ..analysis.encoding import Prediction, mean_and_sem
-from ..analysis.offline import Evaluation, mean_accuracy
+from ..analysis.offline import Evaluation, assess, mean_accuracy, shuffled
 from ..analysis.sweeps import Point
 from .output import print_table
 
@@ -18,7 +18,10 @@ def result(name: str, runs: Sequence[Evaluation]) -> Row:
     """One decoder's scores: the mean over ``runs``, which are its folds."""
     decoder = runs[0].decoder
     row = {"decoder": name, "causal": decoder.causal, "uses_target": decoder.uses_target}
-    row |= _scores(*map(mean_accuracy, zip(*((r.position, r.velocity) for r in runs), strict=True)))
+    row |= _mean_scores(runs)
+    if decoder.uses_target:
+        blind = [assess(run.decoder, shuffled(run.test)) for run in runs]
+        row["uninformed"] = _mean_scores(blind)
     if len(runs) > 1:
         row["mse_sem"] = mean_and_sem(np.array([run.position.mse for run in runs]))[1]
         row["folds"] = [_scores(run.position, run.velocity) for run in runs]
@@ -66,6 +69,12 @@ def print_summary(summary: Row) -> None:
         columns=["Decoder", *_columns("cm/s", "cm²/s²")],
         title="Velocity",
     )
+    if told := [row for row in rows if "uninformed" in row]:
+        print_table(
+            [[label(row), *_cells(row["uninformed"])] for row in told],
+            columns=["Decoder", *_columns("cm", "cm²")],
+            title="Position, with the test spikes shuffled in time",
+        )
     if points := summary.get("sweep"):
         print_table(
             [[label(row), row["value"], *_cells(row)] for row in points],
@@ -79,6 +88,10 @@ def print_summary(summary: Row) -> None:
             columns=["Encoding model", "CC", "SEM", "SNR (dB)", "SEM"],
             title="Predicting each unit's counts: mean over the units",
         )
+
+
+def _mean_scores(runs: Sequence[Evaluation]) -> Row:
+    return _scores(*map(mean_accuracy, zip(*((r.position, r.velocity) for r in runs), strict=True)))
 
 
 def _scores(position: Accuracy, velocity: Accuracy) -> Row:

@@ -64,6 +64,7 @@ def command(
                 "bin_width_s": decoder.bin_width,
                 "causal": decoder.causal,
                 "uses_target": decoder.uses_target,
+                "resting_drift_cm_s": decoder.resting_drift,
                 "notes": [*recording.notes, *decoder.notes],
             }
         )

@@ -69,7 +69,7 @@ def command(
         "paper": paper,
         "title": findings.title,
         "quick": quick,
-        "claims": [asdict(claim) for claim in findings.claims],
+        "claims": [asdict(claim) | {"verdict": claim.verdict} for claim in findings.claims],
         "tables": {name: table.to_dict("records") for name, table in findings.tables.items()},
         "notes": findings.notes,
     }

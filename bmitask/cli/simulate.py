@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from . import options
+from .monkey_options import MonkeyFrom, read_monkey
 from .output import note
 from .recording_options import ReadOptions, read_recording, reads_recordings
 from .summary import note_strange_neurons, print_run
@@ -30,6 +31,7 @@ def command(
         Option(metavar="RECORDING", help="Make the neurons a twin of this recording's."),
     ] = None,
     resume: options.Resume = None,
+    monkey_from: MonkeyFrom = None,
 ) -> None:
     """Run a simulated monkey in closed loop: calibrate, fit, run and score."""
     from ..settings.layers import user_table
@@ -41,7 +43,14 @@ def command(
     recording = None if neurons_from is None else read_recording(neurons_from, reading)
     decoder = options.decoder_or("kalman", decoder, resume)
     setup = prepare(
-        task, decoder, table, duration=duration, seed=seed, twin_of=recording, resume=resume
+        task,
+        decoder,
+        table,
+        duration=duration,
+        seed=seed,
+        twin_of=recording,
+        resume=resume,
+        monkey=read_monkey(monkey_from, reading),
     )
     if watch:
         from ..display.window import Window

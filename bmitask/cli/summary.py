@@ -62,12 +62,12 @@ def print_summary(session: "Session", as_json: bool) -> None:
         )
     if "stage" in scores:
         print(f"Stage: {scores['stage']}")
-    for key in REPORTED:
+    for key, title in REPORTED.items():
         if key in scores:
             facts = dict(scores[key])
             columns = [facts, *facts.pop("arrays", ())]
             rows = ([name.replace("_", " "), *(c.get(name, "") for c in columns)] for name in facts)
-            print_table(rows, title=key.capitalize())
+            print_table(rows, title=title)
     if session.caveat and not session.missing:  # That was said as it opened.
         note(f"{session.caveat} It is scored as far as it goes.")
     print(f"Session: {session.path}")

@@ -7,6 +7,7 @@ from typer import Exit, Option
 
 from ..errors import InputError
 from . import options, study_output
+from .monkey_options import MonkeyFrom, describe, read_monkey, with_monkey
 from .output import note, progress_bar
 from .recording_options import ReadOptions, reads_recordings
 
@@ -40,6 +41,7 @@ def command(
     assignments: options.Assignments = None,
     as_json: options.Json = False,
     neurons_from: study_output.NeuronsFrom = None,
+    monkey_from: MonkeyFrom = None,
 ) -> None:
     """Simulate every combination of some settings. Run it again to resume."""
     from ..report.study_pages import sweep_page
@@ -55,6 +57,7 @@ def command(
             f"A sweep's --out is a folder, which gets runs.csv, {study_output.PAGE} and the "
             f"figure. Try --out {out.with_suffix('')}"
         )
+    monkey = read_monkey(monkey_from, reading)
     sweep = Sweep(
         task,
         vary,
@@ -62,7 +65,7 @@ def command(
         seeds=seeds or SEEDS,
         duration=duration,
         seed=seed,
-        settings=user_table(config, assignments),
+        settings=with_monkey(monkey, user_table(config, assignments)),
         tuning=study_output.read_twin(neurons_from, reading),
     )
     folder = out or study_output.RESULTS / f"sweep_{sweep.identity[:10]}"
@@ -74,6 +77,7 @@ def command(
     except KeyboardInterrupt:
         note(f"Stopped. The finished runs are in {folder}: run the same command to resume.")
         raise
+    result.notes += describe(monkey)
     if result.resumed:
         note(f"Resumed: {result.resumed} runs were already in {folder}.")
 
@@ -86,7 +90,7 @@ def command(
     study_output.deliver(
         lambda: study_output.save_in(sweep_page(result), folder, replace=True),
         show,
-        result.to_json() if as_json else None,
+        result.to_json() | {"monkey_fit": monkey and monkey.report} if as_json else None,
     )
     if result.failures:
         note("\n".join([*result.failures, "The same command tries only those again."]))

@@ -2,7 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
@@ -16,17 +18,40 @@ from ..files import whole_file
 from ..progress import shown_if_slow
 from ..recording import Recording, checked_counts, checked_points, one_per_bin, segments_of
 from ..registry import name_of
+from ..settings.control import AdaptationSettings
 from ..settings.section import Section
 from ..threads import one_thread
+from .click import fit_click
 from .packing import pack
+from .probe import Probe, drift_warning
+from .realign import METHODS, Realignment, reference_of
 
 Parameters = dict[str, Array]
 """Everything that a decoder learned, as named numeric arrays. This is what gets saved."""
 
+AID = "@"
+"""Begins the name of each of a decoder's ``aids`` in its file."""
+
 LawName = Literal["position", "velocity", "virtual-mass", "mixed", "spring"]
 
 
+_offline = ContextVar("offline", default=False)
+
+
+@contextmanager
+def offline_fits() -> Iterator[None]:
+    """Within this, a fit leaves out what only a closed loop needs."""
+    token = _offline.set(True)
+    try:
+        yield
+    finally:
+        _offline.reset(token)
+
+
 class DecoderSettings(Section):
+    when_absent: ClassVar[dict[str, Any]] = {}
+    """For settings that a stored decoder may be older than: the values that leave it as it was."""
+
     closed_loop: bool = False
     """Run as in a closed loop. Sessions turn this on; changing it needs no new fit."""
 
@@ -51,6 +76,8 @@ class Cue(NamedTuple):
     """Known only in a closed loop."""
     target: Array | None = None
     """Given only to a decoder whose ``uses_target`` is true."""
+    holds: bool = True
+    """False where the task never needs the cursor to stand still."""
 
 
 NO_CUE = Cue()
@@ -92,6 +119,9 @@ class Decoder(ABC):
         """The channels that were left out of the fit."""
         self.excluded: tuple[int, ...] = ()
         """Those that it doesn't hear now: see `exclude`."""
+        self.aids: Parameters = {}
+        """What a closed loop needs besides: its response, its click, and its counts' statistics."""
+        self.realignment: Realignment | None = None
 
     @abstractmethod
     def learn(self, recording: Recording) -> Parameters:
@@ -138,6 +168,21 @@ class Decoder(ABC):
         """Fitted stiffness (1/s²) and viscosity (1/s) per unit mass, for the ``spring`` law."""
         return None
 
+    @property
+    def law(self) -> LawName:
+        """The cursor law that suits it, where that depends on its settings."""
+        return self.default_law
+
+    @property
+    def takes_root(self) -> bool:
+        """Whether it works on the counts' square roots. These must then keep a value's sign."""
+        return bool(getattr(self.settings, "sqrt", False))
+
+    @property
+    def resting_drift(self) -> float | None:
+        """How fast a cursor would move while the subject means it to rest far out, in cm/s."""
+        return float(self.aids["drift"]) if "drift" in self.aids else None
+
     def neutral_counts(self) -> Array | None:
         """For each unit, the count that tells it nothing. Override it if counts are transformed."""
         return self.mean_counts
@@ -165,6 +210,55 @@ class Decoder(ABC):
 
     def heard(self, counts: Array) -> Array:
         """Floats for one bin or several, as they reach `update` and `run`."""
+        return self._realigned(self._standing_in(counts))
+
+    @one_thread
+    def realign(self, spikes: ArrayLike, method: str = "normalise", **settings: Any) -> Self:
+        """Adapt to a new day's bins × units, with no labels. ``settings`` are `adaptation`'s."""
+        chosen = AdaptationSettings.parse({"method": method, **settings}, "adaptation")
+        counts = checked_counts(spikes, signed=self.form == "features")
+        self._require_fitted(counts.shape[1])
+        self.check_realigns(method)
+        for row in counts:
+            self.realign_bin(row.astype(float), chosen)
+        return self
+
+    def realign_bin(
+        self,
+        counts: Array,
+        settings: AdaptationSettings,
+        cursor: Array | None = None,
+        reaching: bool = False,
+    ) -> None:
+        self.realignment = self.realignment or self.new_realignment()
+        self.realignment.learn(self._standing_in(counts), settings, cursor, reaching)
+
+    def new_realignment(self) -> Realignment:
+        signed = self.takes_features
+        return Realignment(self.aids, self.bin_width, rooted=self.takes_root, signed=signed)
+
+    def check_realigns(self, method: str) -> None:
+        if method not in METHODS:
+            raise InputError(f"Without targets, the methods are {' and '.join(METHODS)}.")
+        if method == "stabilise" and not self.takes_features:
+            raise InputError(
+                f"stabilise gives signed values, and '{self.name}' needs counts. Use normalise."
+            )
+        if self.units and ("loadings" if method == "stabilise" else "mean") not in self.aids:
+            raise InputError(
+                f"This '{self.name}' wasn't saved with the statistics that {method} needs. Fit it "
+                "again, on at most 2,048 units for stabilise."
+            )
+
+    def _realigned(self, values: Array) -> Array:
+        if self.realignment is None:
+            return values
+        values = self.realignment.apply(values)
+        if self.excluded:
+            values[..., self._stand_ins[0]] = self._stand_ins[1]
+        return values
+
+    def _standing_in(self, counts: Array) -> Array:
         if self.scale is not None:
             counts = counts * self.scale
         if not self.excluded:
@@ -176,13 +270,14 @@ class Decoder(ABC):
     @one_thread
     def fit(self, recording: Recording) -> Self:
         """Learn from a recording, and be ready for a first bin."""
-        centre = recording.centre
+        centre, clicks = recording.centre, recording.clicks
         self.notes, self.form, self.scale = [], "counts", None
         self.voltage = recording.voltage
         if recording.form == "features":
             self._fit_features(recording)
         centred = recording.replace(
             spikes=recording.spikes if self.scale is None else recording.spikes * self.scale,
+            clicks=clicks if clicks is None or self.scale is None else clicks * self.scale,
             position=recording.position - centre,
             target=None if recording.target is None else recording.target - centre,
             centre=(0, 0),
@@ -193,14 +288,17 @@ class Decoder(ABC):
         self.centre, self.channels = centre, recording.channels
         self.mean_counts = centred.spikes.mean(axis=0, dtype=float)
         self.unheard, self.excluded = recording.excluded, ()
+        self.aids, self.realignment = {}, None
         try:
-            with shown_if_slow(f"Fitting {self.name}"):
+            with shown_if_slow(f"Fitting {self.name}"), offline_fits():
                 learned = self.learn(centred)
             self.parameters = {key: np.asarray(value) for key, value in learned.items()}
         except BaseException:
             self.units = 0
             raise
         self.prepare()
+        if self.causal and not _offline.get():
+            self._fit_aids(centred)
         self.start()
         self.exclude(())
         return self
@@ -211,7 +309,12 @@ class Decoder(ABC):
         self.start()
 
     def step(
-        self, counts: ArrayLike, *, cursor: ArrayLike | None = None, target: ArrayLike | None = None
+        self,
+        counts: ArrayLike,
+        *,
+        cursor: ArrayLike | None = None,
+        target: ArrayLike | None = None,
+        holds: bool = True,
     ) -> Estimate:
         """Decode the next bin. ``cursor`` and ``target`` are in the recording's coordinates."""
         values = np.asarray(counts, dtype=float)
@@ -219,7 +322,7 @@ class Decoder(ABC):
             self._require_fitted(len(values) if values.ndim == 1 else self.units)
             raise InputError(f"step takes one bin, of shape ({self.units},), not {values.shape}.")
         if self.excluded or self.scale is not None:
-            values = self.heard(values)
+            values = self._standing_in(values)
         least = values[values.argmin()]
         sound = least >= 0 or (self.form == "features" and math.isfinite(least))
         if not (sound and math.isfinite(values[values.argmax()])):
@@ -229,12 +332,14 @@ class Decoder(ABC):
                 f"With these settings '{self.name}' needs later bins, so it can't step or run in "
                 "a closed loop. Use it in decode, or choose its causal form."
             )
+        if self.realignment is not None:
+            values = self._realigned(values)
         cue = NO_CUE
-        if cursor is not None or self.uses_target:
+        if cursor is not None or self.uses_target or not holds:
             if self.uses_target and target is not None:
                 target = _point("target", target)
             centred = None if cursor is None else _point("cursor", cursor) - self.centre
-            cue = Cue(centred, self._told(target))
+            cue = Cue(centred, self._told(target), holds)
         if self.light_steps or one_thread.users:
             return self._in_workspace(self.update(values, cue))
         with one_thread:
@@ -282,16 +387,31 @@ class Decoder(ABC):
             "scale": None if self.scale is None else self.scale.tolist(),
             "voltage": self.voltage,
         }
-        return pack(facts, self.parameters)
+        aids = self.aids
+        if self.realignment is not None:
+            aids = {k: v for k, v in aids.items() if k[:4] != "now_"} | self.realignment.learned()
+        return pack(facts, self.parameters | {AID + key: value for key, value in aids.items()})
 
     def check_takes_features(self) -> None:
-        rooted = self.units and self.form == "counts" and getattr(self.settings, "sqrt", False)
+        rooted = self.units and self.form == "counts" and self.takes_root
         if rooted or not self.takes_features:
             raise InputError(
                 f"{'As it was fitted, ' if rooted else ''}'{self.name}' needs counts, and these "
                 "are features, such as power or z-scores. "
                 + ("Fit it on them." if rooted else "Use crossings, or a decoder such as kalman.")
             )
+
+    def _fit_aids(self, centred: Recording) -> None:
+        probe = Probe(self, centred) if Probe.suits(self, centred) else None
+        tuning = None if probe is None else probe.velocity_tuning
+        self.aids = reference_of(centred, tuning, rooted=self.takes_root)
+        self.aids |= fit_click(centred, self.notes)
+        if probe is not None:
+            self.aids["response"] = np.nan_to_num(probe.response())
+            # A cursor that is put at the decoded position has no velocity to drift by.
+            if self.law != "position" and math.isfinite(drift := probe.drift()):
+                self.aids["drift"] = np.array(drift)
+                self.notes += drift_warning(drift, probe.radius)
 
     def _fit_features(self, recording: Recording) -> None:
         """Their scales are arbitrary: power in V² beside counts, say."""

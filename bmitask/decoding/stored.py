@@ -14,7 +14,7 @@ from ..limits import MOST_UNITS
 from ..registry import load_class
 from ..settings.voltage import VoltageSettings
 from ..threads import one_thread
-from .base import Decoder
+from .base import AID, Decoder
 from .packing import unpack
 
 
@@ -48,7 +48,10 @@ def _read(
     try:
         header, arrays = unpack(file, source)
         decoder = _from_header(header, source, changes)
-        decoder.parameters = arrays
+        decoder.parameters = {k: v for k, v in arrays.items() if not k.startswith(AID)}
+        decoder.aids = {k.removeprefix(AID): v for k, v in arrays.items() if k.startswith(AID)}
+        if "now_mean" in decoder.aids:
+            decoder.realignment = decoder.new_realignment()
         with one_thread:
             decoder.prepare()
             decoder.start()
@@ -68,10 +71,11 @@ def _read(
 def _from_header(header: dict[str, Any], source: str, changes: dict[str, Any]) -> Decoder:
     try:
         kind = load_class("decoder", header["name"], Decoder, from_file=True)
-        fitted = kind.Settings.parse(header["settings"], "decoder")
+        settings = kind.Settings.when_absent | header["settings"]
+        fitted = kind.Settings.parse(settings, "decoder")
     except InputError as error:
         raise InputError(f"{source} can't be used. {error}") from error
-    decoder: Decoder = kind(**(header["settings"] | changes))
+    decoder: Decoder = kind(**(settings | changes))
     for key in changes.keys() - {"closed_loop"}:
         if getattr(decoder.settings, key) != getattr(fitted, key):
             raise InputError(

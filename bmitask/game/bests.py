@@ -26,7 +26,19 @@ NO_EFFECT = {
     "array",
 }
 
-LATER_SETTINGS = ("trial.", "staircase.", "training.", "channels.", "cursor.smoothing")
+LATER_SETTINGS = (
+    "trial.",
+    "staircase.",
+    "training.",
+    "channels.",
+    "cursor.smoothing",
+    "cursor.pivot",
+    "click.",
+    "neurons.click_depth",
+    "neurons.retune",
+    "neurons.clustering",
+    "neurons.history",
+)
 """At their defaults these are left out, so that bests from before they existed are still found."""
 
 

@@ -61,19 +61,31 @@ def plan_game(
     return replace(plan, hand_law="velocity") if plan.decoders else plan
 
 
+CLICK_TIME = 0.3
+"""For how many seconds a press of the button is in the neurons."""
+
+
 class Player:
     """A hand as a source. With a ``brain``, the hand's velocity is what the neurons intend."""
 
     def __init__(self, hand: Hand, brain: Brain | None) -> None:
         self._hand, self._brain = hand, brain
+        self._clicks_until = 0
 
     def read(self, frame: Frame) -> Input:
         given = self._hand.read(frame)
         if self._brain is None:
             return given
         target = None if frame.target is None else frame.target_position
+        if given.click:
+            self._clicks_until = frame.tick + round(CLICK_TIME / self._brain.tick)
         counts = self._brain.step(
-            frame.cursor, given.velocity, target, calibrated=is_calibrated(frame)
+            frame.cursor,
+            given.velocity,
+            target,
+            calibrated=is_calibrated(frame),
+            clicks=frame.tick < self._clicks_until,
+            decoded=frame.block.control == "decoder",
         )
         return given._replace(counts=counts)
 

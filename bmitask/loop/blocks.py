@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 from ..errors import InputError
 from ..registry import load_class
-from ..settings.control import AdaptationSettings, AssistSettings, CursorSettings
+from ..settings.control import AdaptationSettings, AssistSettings, ClickSettings, CursorSettings
 from ..settings.layers import flatten, nest
 from ..settings.rig import ChannelSettings, RewardSettings
 from ..settings.section import Section
@@ -14,7 +14,7 @@ from ..settings.session import Settings
 from ..settings.trials import StaircaseSettings, TrialSettings
 from .task import Task
 
-SECTIONS = ("cursor", "trial", "staircase", "assist", "adaptation", "reward", "channels")
+SECTIONS = ("cursor", "trial", "staircase", "assist", "adaptation", "click", "reward", "channels")
 """With the task's, these are the settings that can change during a session."""
 CHANGEABLE_REWARD = ("reward.duration", "reward.automatic")
 """The rest describe the rig, or guard against a slip."""
@@ -38,6 +38,7 @@ class Block:
     staircase: StaircaseSettings = field(default_factory=StaircaseSettings)
     assist: AssistSettings = field(default_factory=AssistSettings)
     adaptation: AdaptationSettings = field(default_factory=AdaptationSettings)
+    click: ClickSettings = field(default_factory=ClickSettings)
     reward: RewardSettings = field(default_factory=RewardSettings)
     channels: ChannelSettings = field(default_factory=ChannelSettings)
     trials: int | None = None
@@ -99,13 +100,13 @@ class Block:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any], session: Settings) -> Self:
-        """A section that wasn't stored with the block is the ``session``'s."""
+        """A setting that wasn't stored with the block is the ``session``'s."""
         values = {each.name: stored[each.name] for each in fields(cls) if each.name in stored}
         settings = dict(stored["task"])
         values["task"] = load_class("task", settings.pop("name"), Task, from_file=True)(**settings)
         for name in SECTIONS:
             shared = getattr(session, name)
-            values[name] = shared.parse(stored[name], name) if name in stored else shared
+            values[name] = shared.parse(shared.model_dump() | stored.get(name, {}), name)
         return cls(**values)
 
     def _section(self, name: str) -> Section:

@@ -16,7 +16,8 @@ class Cursor:
         self.position = position
         name = default_law if settings.dynamics == "auto" else settings.dynamics
         self._law = LAWS[name](settings, loop.tick)
-        self._follows_position = name == "position"
+        self.follows_position = name == "position"
+        self.lag = self._law.lag + settings.smoothing
         self._scale = cmath.rect(settings.gain, math.radians(settings.rotation))
         self._delayed = deque([(position, 0j)] * loop.ticks(settings.delay))
         self._kept = math.exp(-loop.tick / settings.smoothing) if settings.smoothing else 0.0
@@ -41,7 +42,7 @@ class Cursor:
 
     def rests_at(self, asked: complex) -> complex:
         """Where it will be if the input stays at this position, with no velocity."""
-        return confined(asked * self._scale) if self._follows_position else self.position
+        return confined(asked * self._scale) if self.follows_position else self.position
 
     def stop(self) -> None:
         self._law.momentum = 0j

@@ -9,10 +9,15 @@ from ..arrays import Array
 from ..channels import Channels
 from ..decoding.adaptive import Adaptive
 from ..decoding.base import Decoder
+from ..decoding.click import Clicker
+from ..decoding.realign import METHODS
 from .blocks import Block
 from .frame import Decoded
 from .guide import REACTION_TIME, guidance, turned_toward
 from .judges import Judge
+
+KNOWN_GAINS, LONGEST_LAG = (0.3, 1.5), 0.6
+"""A response beyond these is that of a fit to noise."""
 
 
 class LoopDecoder:
@@ -36,27 +41,41 @@ class LoopDecoder:
         self._uses_target = decoder.uses_target
         self._has_springs = decoder.springs is not None
         self._adaptive = isinstance(decoder, Adaptive)
-        self._target = 0j
+        self._target, self._holds = 0j, True
+        self.pivot = 0j
+        """For springs: where the cursor was when their rest point was decoded."""
+        aids = decoder.aids
+        self.clicker = Clicker(aids, decoder.bin_width) if "click_weights" in aids else None
+        self.clicked = False
+        """In the latest bin."""
+        gain, lag = aids["response"].tolist() if "response" in aids else (1.0, 0.0)
+        self.gain, self.lag = (
+            float(np.clip(gain, *KNOWN_GAINS)),
+            float(np.clip(lag, 0, LONGEST_LAG)),
+        )
 
     def follow(self, block: Block) -> None:
         """Take on its adaptation and its dropped channels, which are numbers by now."""
-        self._adaptation = block.adaptation
+        self._adaptation, self._click = block.adaptation, block.click
         dropped = set(block.channels.exclude)
         self.decoder.exclude(own for own, number in enumerate(self._numbers) if number in dropped)
 
     def decode(self, counts: Array, cursor: complex, judge: Judge | None) -> Decoded:
         if judge is not None:
-            self._target = judge.position
+            self._target, self._holds = judge.position, judge.target.needs_stop
         centre, decoder = self._centre, self.decoder
         estimate = decoder.step(
             counts[self._columns],
             cursor=_pair(cursor + centre),
             target=_pair(self._target + centre) if self._uses_target else None,
+            holds=self._holds,
         )
+        if self.clicker is not None:
+            self.clicked = self.clicker.step(decoder.heard(self._own(counts)), self._click)
         position = rest = complex(*estimate.position.tolist()) - centre
         velocity = complex(*estimate.velocity.tolist())
         if self._has_springs and estimate.goal is not None:
-            rest = complex(*estimate.goal.tolist()) - centre
+            rest, self.pivot = complex(*estimate.goal.tolist()) - centre, cursor
         if cmath.isfinite(position + velocity + rest):
             self.latest = Decoded(position, velocity, bool(estimate.moving), rest)
         else:
@@ -65,17 +84,25 @@ class LoopDecoder:
             self.latest = Decoded(cursor, 0j, False, cursor)
         return self.latest
 
-    def adapt(self, counts: Array, cursor: complex, judge: Judge, tick: float) -> None:
-        """Learn from the bin just decoded, unless the subject can't have seen the target yet."""
-        if judge.age * tick < REACTION_TIME or not self._adaptive:
+    def adapt(self, counts: Array, cursor: complex, judge: Judge | None, tick: float) -> None:
+        """Learn from the bin just decoded. A method with targets waits until they can be seen."""
+        if self._adaptation.method in METHODS:
+            self.adapted = True
+            reaching = judge is not None and judge.target.path is None
+            self.decoder.realign_bin(self._own(counts), self._adaptation, _pair(cursor), reaching)
+            return
+        if judge is None or judge.age * tick < REACTION_TIME or not self._adaptive:
             return
         if self._adaptation.intention == "guide":
             intended = guidance(judge, cursor)
         else:
             intended = turned_toward(judge, cursor, self.latest.velocity)
-        values = self.decoder.heard(np.asarray(counts[self._columns], float))
+        values = self.decoder.heard(self._own(counts))
         self.adapted = True
         cast(Adaptive, self.decoder).adapt(values, _pair(cursor), _pair(intended), self._adaptation)
+
+    def _own(self, counts: Array) -> Array:
+        return np.asarray(counts[self._columns], float)
 
 
 def _pair(point: complex) -> Array:

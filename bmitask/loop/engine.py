@@ -10,7 +10,7 @@ from .blocks import Block
 from .course import Course
 from .cursor import Cursor
 from .decoding import LoopDecoder
-from .frame import Decoded, Frame, Input, Phase, Status, from_fields
+from .frame import Decoded, Frame, Input, Phase, Response, Status, from_fields
 from .guide import REACTION_TIME, guidance
 from .judges import Judge
 from .operator import Operator
@@ -18,6 +18,8 @@ from .referee import Referee
 from .trial import CUT_OFF, VOIDED, Event, Trial
 
 NO_INPUT = Input(status="waiting")
+WATCHED_CLICK = 0.6
+"""A cursor that moves by itself clicks after this many seconds on its target."""
 _STANDING = Phase()
 
 
@@ -46,7 +48,7 @@ class Engine:
         self._assisted_ticks = self._adapted_ticks = 0
         """Of decoder control, since the settings of each last changed."""
         self._reaction = self._loop.ticks(REACTION_TIME)
-        self._guided = 0j
+        self._guided, self._ticks_inside = 0j, 0
         self.block = self.course.leg.block
         """The one that the next tick is in, with its rules as they stand."""
         self._begin()
@@ -87,7 +89,8 @@ class Engine:
         self.tick += 1
         if judge is not None:
             self._move(given, judge)
-            referee.step(judge, self._cursor.position, given.click)
+            click = judge.target.select == "click" and self._clicks(given, judge)
+            referee.step(judge, self._cursor.position, click)
         elif status != "running" or not self._pass_time(given):
             return self._end_block(given, decoded) if self._ending else self._frame(given, decoded)
         leg.elapsed += 1
@@ -117,6 +120,18 @@ class Engine:
         else:
             return False
         return True
+
+    def _clicks(self, given: Input, judge: Judge) -> bool:
+        block, decoding, by, click = self.block, self.decoding, "hand", given.click
+        if block.click.source == "neurons":
+            if block.control == "watch":
+                self._ticks_inside = self._ticks_inside + 1 if judge.inside else 0
+                by, click = "guide", self._ticks_inside >= self._loop.ticks(WATCHED_CLICK)
+            elif block.control == "decoder" and decoding and decoding.clicker:
+                by, click = "decoder", given.counts is not None and decoding.clicked
+        if click:
+            self._referee.events.append(Event("click", {"by": by}))
+        return click
 
     def _obey(self, given: Input) -> None:
         referee = self._referee
@@ -189,11 +204,17 @@ class Engine:
         settings = self.block.cursor
         law = self._hand_law if self.block.control == "hand" else "velocity"
         if self.block.control == "decoder" and self.decoding is not None:
-            law, springs = self.decoding.decoder.default_law, self.decoding.decoder.springs
+            law, springs = self.decoding.decoder.law, self.decoding.decoder.springs
             if springs and settings.dynamics == "auto":
                 fitted = {"mass": 1.0, "stiffness": springs[0], "viscosity": springs[1]}
                 settings = settings.model_copy(update=fitted)
-        return Cursor(settings, self._loop, law, position)
+        cursor = Cursor(settings, self._loop, law, position)
+        self._response, self._pivots = Response(settings.gain, cursor.lag), False
+        if self.block.control == "decoder" and (decoding := self.decoding) is not None:
+            gain, lag = (1.0, 0.0) if cursor.follows_position else (decoding.gain, decoding.lag)
+            self._response = Response(settings.gain * gain, cursor.lag + lag, gain)
+            self._pivots = bool(decoding.decoder.springs) and settings.pivot == "cursor"
+        return cursor
 
     def _recentre(self) -> None:
         self._cursor.recentre()
@@ -224,7 +245,7 @@ class Engine:
         decoded = decoding.decode(given.counts, cursor, judge)
         if decoding.restarts > restarts:
             self._referee.events.append(Event("decoder-restart", {}))
-        elif judge is not None and self._adapted_ticks < self._adapts_until:
+        elif self._adapted_ticks < self._adapts_until and self._status == "running":
             decoding.adapt(given.counts, cursor, judge, self._loop.tick)
         return decoded
 
@@ -245,12 +266,16 @@ class Engine:
             return
         elif self.decoding is not None:
             _, velocity, moving, position = self.decoding.latest
+            if self._pivots:
+                position -= self.decoding.pivot
         else:
             return
         if twist is not None and judge is not None:
             position, velocity = position * twist, velocity * twist
         position, velocity = cursor.perturbed(position, velocity)
         if control == "decoder":
+            if self._pivots and self.decoding is not None:
+                position += self.decoding.pivot
             if self._assistance or not self._assisted_ticks:
                 self._assistance = self._assist_level()
             self._assisted_ticks += 1
@@ -295,5 +320,6 @@ class Engine:
             events,
             finished,
             referee.phase if self._status == "running" else _STANDING,
+            self._response,
         )
         return from_fields(Frame, fields)

@@ -61,6 +61,16 @@ class Phase(NamedTuple):
     """Whether the subject can't see the cursor."""
 
 
+class Response(NamedTuple):
+    """How the cursor follows an intended velocity, as a practised subject knows it."""
+
+    gain: float = 1.0
+    lag: float = 0.0
+    """The time constant, in seconds."""
+    decoder_gain: float | None = None
+    """The decoder's part of the gain, if a decoder is in control."""
+
+
 class Frame(NamedTuple):
     """The state after a tick. It never changes, so it can be handed to another thread."""
 
@@ -88,6 +98,7 @@ class Frame(NamedTuple):
     events: tuple[Event, ...]
     finished: tuple[Trial, ...]
     phase: Phase = Phase()
+    response: Response = Response()
 
 
 class Source(Protocol):

@@ -17,6 +17,8 @@ RETENTION_TIME = 0.05
 class Law(ABC):
     momentum = 0j
     """The cursor's own velocity, for the laws that give it a mass."""
+    lag = 0.0
+    """The time constant with which its velocity follows the input's, in seconds."""
 
     def __init__(self, settings: CursorSettings, tick: float) -> None:
         self._tick = tick
@@ -52,8 +54,8 @@ class VirtualMass(Law):
     def __init__(self, settings: CursorSettings, tick: float) -> None:
         super().__init__(settings, tick)
         self._kept = float(settings.retention ** (tick / RETENTION_TIME))
-        time_constant = -RETENTION_TIME / math.log(settings.retention) if self._kept else 0.0
-        self._coast = (1 - self._kept) * time_constant
+        self.lag = -RETENTION_TIME / math.log(settings.retention) if self._kept else 0.0
+        self._coast = (1 - self._kept) * self.lag
 
     def _free(self, cursor: complex, position: complex, velocity: complex) -> complex:
         excess = self.momentum - velocity

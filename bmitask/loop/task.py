@@ -52,6 +52,15 @@ class Target:
     required: float = 0.8
     """For a moving target: the share of ``duration`` that the cursor must spend inside."""
 
+    @property
+    def is_touched(self) -> bool:
+        """Whether passing through it is enough."""
+        return not self.hold and self.path is None and self.select == "dwell"
+
+    @property
+    def needs_stop(self) -> bool:
+        return self.path is None and not self.is_touched
+
     def __post_init__(self) -> None:
         # Tasks often give numpy's numbers, which neither JSON nor SQLite can store.
         keep = partial(object.__setattr__, self)

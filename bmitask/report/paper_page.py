@@ -7,23 +7,16 @@ from .page import Page
 
 
 def claims_table(findings: Findings) -> pd.DataFrame:
-    rows = [
-        (
-            claim.claim,
-            claim.paper,
-            claim.ours,
-            claim.data,
-            "holds" if claim.holds else "does not hold",
-        )
-        for claim in findings.claims
-    ]
+    rows = [(c.claim, c.paper, c.ours, c.data, c.verdict) for c in findings.claims]
     return pd.DataFrame(rows, columns=["Claim", "Paper", "Ours", "Data", "Verdict"])
 
 
 def verdict(findings: Findings) -> str:
     held = sum(bool(claim.holds) for claim in findings.claims)
     kinds = " and ".join(sorted({claim.data for claim in findings.claims}))
-    return f"{held} of {len(findings.claims)} claims hold, on {kinds} data."
+    open_ = sum(claim.inconclusive for claim in findings.claims)
+    rest = f" {open_} {'is' if open_ == 1 else 'are'} inconclusive." if open_ else ""
+    return f"{held} of {len(findings.claims)} claims hold, on {kinds} data.{rest}"
 
 
 def paper_page(findings: Findings) -> Page:

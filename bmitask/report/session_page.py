@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..analysis.cells import between, interval_of, settings_table, with_unit
 from ..analysis.intervals import score_intervals
-from ..analysis.labels import RATES, SCORE_LABELS, score_title, worth_showing
+from ..analysis.labels import RATES, SCORE_LABELS, score_title, uninformed_note, worth_showing
 from ..analysis.scores import has_ended, score
 from ..loop.judges import SUCCESS
 from ..loop.trial import Trial
@@ -41,6 +41,8 @@ def session_page(session: Session) -> Page:
     elif not scores["acquired"]:
         page.text("No target was acquired, so there is no movement time or bit rate.", warning=True)
 
+    for line in uninformed_note("The decoder", [scores.get("uninformed")]):
+        page.text(line, warning=True)
     _add_scores(page, session, scores)
     _add_movement(page, session, _finished(rows) or rows)
     _add_trials(page, session, rows)

@@ -115,12 +115,21 @@ def play_subject(
             if (inlet := link.current()) is not None:
                 samples, _ = inlet.pull()
                 if len(samples):
-                    screen = Screen.of(samples[-1])
+                    before, screen = screen, Screen.of(samples[-1])
+                    if screen.response != before.response:
+                        monkey.know(screen.response, calibrates=not screen.calibrated)
                 elif inlet.lost:
                     screen = Screen()
-            command = monkey.step(screen.cursor, screen.target, waits=screen.waits)
+            command = monkey.step(
+                screen.cursor, screen.target, screen.click_radius, screen.waits, screen.stops
+            )
             counts = brain.step(
-                monkey.position, command, monkey.target, calibrated=screen.calibrated
+                monkey.position,
+                command,
+                monkey.target,
+                calibrated=screen.calibrated,
+                clicks=monkey.means_click,
+                decoded=screen.response.decoder_gain is not None,
             )
             if counts is not None:
                 emit(counts, now)

@@ -9,6 +9,7 @@ from pathlib import PurePath
 from ..decoding.adaptive import Adaptive
 from ..decoding.base import Decoder
 from ..decoding.create import HAND
+from ..decoding.realign import METHODS
 from ..errors import InputError
 from ..loop.blocks import SECTIONS, Block, Control
 from ..loop.course import check_staircase
@@ -130,10 +131,15 @@ def check_control(block: Block, decoder: Decoder | None) -> None:
             f"With these settings '{decoder.name}' needs later bins, so it can't run in a closed "
             "loop. Use it in decode, or choose its causal form."
         )
-    if block.adaptation.method != "none" and not isinstance(decoder, Adaptive):
+    method = block.adaptation.method
+    if method in METHODS and decoder is not None:
+        decoder.check_realigns(method)
+    elif method != "none" and not isinstance(decoder, Adaptive):
         raise InputError(
-            f"adaptation.method is '{block.adaptation.method}', which needs a Kalman decoder. "
-            "Pass --decoder kalman, fit-kalman or refit."
+            f"adaptation.method is '{method}', which needs a decoder. Pass --decoder NAME."
+            if method in METHODS
+            else f"adaptation.method is '{method}', which needs a Kalman decoder. Pass --decoder "
+            "kalman, fit-kalman or refit, or use normalise or stabilise."
         )
     if block.assist.level and decoder is None:
         raise InputError("assist.level assists a decoder, and there is none. Add --decoder NAME.")

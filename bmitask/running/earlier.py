@@ -47,7 +47,7 @@ def loop_decoder(given: Given, table: Table) -> Decoder | None:
         changes = {"closed_loop": True} | table
         if given.units:
             return copy_decoder(given, **changes)
-        return type(given)(**given.settings.model_dump() | changes)
+        return type(given)(**given.settings.model_dump(exclude_unset=True) | changes)
     (own,) = share_settings([str(given)], table, open_decoder)
     return None if given == HAND else open_decoder(given, **{"closed_loop": True} | own)
 

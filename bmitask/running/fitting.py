@@ -26,8 +26,8 @@ class Collector:
     def __init__(self, bin_width: float, *, every_block: bool = False) -> None:
         self._bin_width, self._every_block = bin_width, every_block
         self._counts: list[Array] = []
-        self._rows: list[tuple[complex, complex, int, bool, int, bool]] = []
-        self._segment = 0
+        self._rows: list[tuple[complex, complex, int, bool, int, bool, bool]] = []
+        self._segment, self._clicked = 0, False
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -35,6 +35,7 @@ class Collector:
     def write(self, frame: Frame) -> None:
         for kind, _ in frame.events:
             self._segment += kind in JUMPS
+            self._clicked |= kind == "click"
         if frame.input.counts is not None and (frame.block.fits or self._every_block):
             self._counts.append(frame.input.counts)
             usable = frame.phase.name == "reach"
@@ -46,8 +47,10 @@ class Collector:
                     frame.inside,
                     self._segment,
                     usable,
+                    self._clicked,
                 )
             )
+        self._clicked &= frame.input.counts is None
 
     def recording(self, channels: Channels | None = None) -> Recording:
         if not self._rows:

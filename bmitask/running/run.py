@@ -1,14 +1,18 @@
 """The loop that `play`, `simulate` and `live` share: read, step, write."""
 
+import gc
 import signal
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
+from typing import Any
 
 from ..analysis.scores import Tally
+from ..arrays import Array
 from ..channels import Channels
 from ..decoding.base import Decoder
 from ..errors import InputError
@@ -21,9 +25,12 @@ from .fitting import Decoders, Fitted, fitted, start
 from .gate import Gate
 from .plan import Plan
 from .requests import Requests
+from .uninformed import uninformed_scores
 
 THREAD_SWITCH = 0.0002
 """The longest that the window, the log or a fit can keep the interpreter from the loop, in s."""
+RARE_COLLECTIONS = 50_000
+"""A simulation's frames hold no cycles, so looking through each batch for some is wasted time."""
 
 _CHANGES = {"block", "command", "staircase"}
 
@@ -72,6 +79,10 @@ class Run:
         self._fit: Future[Fitted] | None = None
         self._swapping = False
         self._fitting_thread: threading.Thread | None = None
+        self.uninformed: dict[str, Any] | None = None
+        """At the end, for a decoder that is told the target: its scores on shuffled spikes."""
+        told = any(decoder.uses_target for decoder in plan.decoders)
+        self._recent: deque[Array] = deque(maxlen=1000 * told)
 
     @property
     def decoder(self) -> Decoder | None:
@@ -107,10 +118,11 @@ class Run:
         return self._fit
 
     def run(self) -> None:
-        with one_thread, self._quick_thread_switches():
+        with one_thread, self._tuned_interpreter():
             try:
                 with suppress(_Abandoned):
                     self._loop()
+                    self._score_uninformed()
             finally:
                 self.finish()
 
@@ -149,6 +161,7 @@ class Run:
     def _loop(self) -> None:
         engine, log, read, gate = self.engine, self.log, self._source.read, self._gate
         requests, waiting = self.requests, self.requests.waiting
+        spares_bins = self._real_time and self.plan.settings.loop.ticks_per_bin > 1
         writes = [sink.write for sink in (*self.sinks, self.tally)]
         if log is not None:
             self.describe_channels(self.channels)
@@ -162,7 +175,10 @@ class Run:
                 given = gate.admit(given, engine.block, engine.operator.paused)
             if log is not None and log.trouble:
                 given = given._replace(status="disk-full")
-            if waiting:
+            # A command takes milliseconds, so it leaves a tick that ends a bin to the cursor.
+            if waiting and not (
+                spares_bins and given.counts is not None and given.status == "running"
+            ):
                 given = requests.join(given)
             frame = self.frame = engine.step(given)
             try:
@@ -177,6 +193,17 @@ class Run:
                     requests.answer(frame)
             if given.counts is not None or frame.events:
                 self._decoders.collector.write(frame)
+                if given.counts is not None:
+                    self._recent.append(given.counts)
+
+    def _score_uninformed(self) -> None:
+        decoder, block = self.decoder, self.frame.block
+        if decoder and decoder.uses_target and self._recent and block.control == "decoder":
+            self.uninformed = uninformed_scores(
+                self.plan.settings, block, decoder, list(self._recent), self.channels
+            )
+            if self.log is not None:
+                self.log.add_info("uninformed", self.uninformed)
 
     def _log_eventful(self, log: SessionLog, frame: Frame) -> None:
         kinds = {event.kind for event in frame.events}
@@ -239,10 +266,14 @@ class Run:
             self.log.close(last)
 
     @contextmanager
-    def _quick_thread_switches(self) -> Iterator[None]:
-        before = sys.getswitchinterval()
-        sys.setswitchinterval(THREAD_SWITCH if self._real_time else before)
+    def _tuned_interpreter(self) -> Iterator[None]:
+        interval, thresholds = sys.getswitchinterval(), gc.get_threshold()
+        if self._real_time:
+            sys.setswitchinterval(THREAD_SWITCH)
+        elif thresholds[0]:
+            gc.set_threshold(max(thresholds[0], RARE_COLLECTIONS), *thresholds[1:])
         try:
             yield
         finally:
-            sys.setswitchinterval(before)
+            sys.setswitchinterval(interval)
+            gc.set_threshold(*thresholds)

@@ -32,6 +32,8 @@ class CursorSettings(Section):
     """Scales the decoder's output, or the hand's without one. It is 1 during calibration."""
     rotation: float = Field(0.0, ge=-360, le=360)
     """Turns the input counter-clockwise, in degrees. It is 0 during calibration."""
+    pivot: Literal["cursor", "centre"] = "cursor"
+    """For the decoder `spring`: what gain and rotation scale and turn its rest point about."""
     delay: float = Field(0.0, ge=0, le=5)
     """Delays the input, in seconds. It is 0 during calibration."""
     smoothing: float = Field(0.0, ge=0, le=10)
@@ -58,16 +60,27 @@ class CalibrationSettings(Section):
 
 
 class AdaptationSettings(Section):
-    method: Literal["none", "smoothbatch", "rml"] = "none"
-    """How a Kalman decoder keeps learning: SmoothBatch, or recursive maximum likelihood."""
+    method: Literal["none", "smoothbatch", "rml", "normalise", "stabilise"] = "none"
+    """`smoothbatch` and `rml` refit a Kalman decoder to the targets. The others need none."""
     half_life: float = Field(60.0, gt=0, le=LONGEST_TIME)
     """The time over which old data loses half its weight, in seconds."""
     batch: float = Field(30.0, ge=1, le=3600)
-    """For `smoothbatch`: the time between updates, in seconds."""
+    """For `smoothbatch` and `stabilise`: the time between updates, in seconds."""
     intention: Literal["guide", "turned"] = "guide"
     """The subject's assumed intention: an ideal reach, or the decoded speed turned on target."""
     duration: float | None = Field(None, gt=0, le=LONGEST_TIME)
     """Stop adapting after this much decoder control, in seconds. By default it never stops."""
+
+
+class ClickSettings(Section):
+    source: Literal["neurons", "hand"] = "neurons"
+    """What clicks while a decoder moves the cursor. One fitted without clicks uses the hand."""
+    threshold: float = Field(0.93, gt=0, lt=1)
+    """The probability of a click above which it counts."""
+    hold: float = Field(0.08, ge=0, le=2)
+    """How long that must last, in seconds."""
+    rest: float = Field(0.4, ge=0, le=10)
+    """The time after a click in which there is no other, in seconds."""
 
 
 class AssistSettings(Section):

@@ -11,6 +11,7 @@ from .control import (
     AdaptationSettings,
     AssistSettings,
     CalibrationSettings,
+    ClickSettings,
     CursorSettings,
     LoopSettings,
 )
@@ -52,6 +53,8 @@ class BlockSettings(Section):
     """Changes to the assistance, which then fades from the block's start."""
     adaptation: dict[str, Any] = Field(default_factory=dict)
     """Changes to the adaptation."""
+    click: dict[str, Any] = Field(default_factory=dict)
+    """Changes to the decoded click."""
     reward: dict[str, Any] = Field(default_factory=dict)
     """Changes to `reward.duration` and `reward.automatic`."""
     channels: dict[str, Any] = Field(default_factory=dict)
@@ -83,6 +86,7 @@ class Settings(Section):
     cursor: CursorSettings = Field(default_factory=CursorSettings)
     calibration: CalibrationSettings = Field(default_factory=CalibrationSettings)
     adaptation: AdaptationSettings = Field(default_factory=AdaptationSettings)
+    click: ClickSettings = Field(default_factory=ClickSettings)
     assist: AssistSettings = Field(default_factory=AssistSettings)
     subject: SubjectSettings = Field(default_factory=SubjectSettings)
     monkey: MonkeySettings = Field(default_factory=MonkeySettings)

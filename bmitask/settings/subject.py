@@ -1,8 +1,9 @@
 """Settings of the subject: who it is, and how the simulated one behaves and fires."""
 
-from typing import Literal
+from itertools import pairwise
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from .control import LONGEST_TIME
 from .section import Section
@@ -19,13 +20,33 @@ class SubjectSettings(Section):
     """An ISO 8601 duration, such as P6Y."""
 
 
+def _rising(curve: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+    if any(a[0] >= b[0] for a, b in pairwise(((0, 0), *curve))):
+        raise ValueError("it should be pairs [x, y] whose x rises from above 0")
+    return curve
+
+
+Curve = Annotated[tuple[tuple[float, float], ...], AfterValidator(_rising)]
+"""Piecewise linear, from the origin through these points."""
+
+
 class MonkeySettings(Section):
+    model: Literal["full", "simple"] = "full"
+    """`simple` sees no velocity, knows no gain or smoothing, doesn't damp, and always brakes."""
     delay: float = Field(0.2, ge=0, le=5)
     """How late it sees the screen, in seconds."""
     speed: float = Field(20.0, gt=0, le=500)
     """How hard it pushes when far from the target, in cm/s."""
     easing: float = Field(6.0, gt=0, le=100)
     """The distance within which it eases off, in cm."""
+    damping: float = Field(0.25, ge=0, le=10)
+    """How much of the cursor's coasting it pushes against."""
+    reaction: float = Field(0.0, ge=0, le=5)
+    """How long it takes to turn to a new target once it has seen it, in seconds."""
+    learns: Literal["nothing", "rotation", "gain", "both"] = "nothing"
+    """What it makes up for from trial to trial. A gain that it learns isn't known beforehand."""
+    learning_rate: float = Field(0.1, gt=0, le=1)
+    """The share of its error that it corrects after each target."""
     noise: float = Field(3.0, ge=0, le=100)
     """The SD of the noise on each axis of its command, when it commands nothing, in cm/s."""
     noise_growth: float = Field(0.15, ge=0, le=5)
@@ -36,6 +57,16 @@ class MonkeySettings(Section):
     """Lapses of attention in a minute, on average. It commands nothing during one."""
     lapse_duration: float = Field(3.0, gt=0, le=3600)
     """A lapse's mean length, in seconds."""
+    push_curve: Curve = ()
+    """Pairs of a distance in cm and a push in cm/s, in place of `speed` and `easing`."""
+    damping_curve: Curve = ()
+    """Pairs of the cursor's speed and the push against it, both in cm/s, in place of `damping`."""
+    decoder_bin: float = Field(0.0, ge=0, le=1)
+    """If it was fitted to a decoder's output: the bin, in seconds. Its hand is then that one."""
+    decoder_kept: float = Field(0.0, ge=0, lt=1)
+    """The share of that decoder's output that stays from one bin to the next."""
+    decoder_noise: float = Field(0.0, ge=0, le=1000)
+    """The SD of the white noise on that decoder's input, in cm/s."""
 
 
 class NeuronSettings(Section):
@@ -51,6 +82,14 @@ class NeuronSettings(Section):
     """The mean rise in rate 10 cm from the centre in the preferred direction, in spikes/s."""
     shared_noise: float | None = Field(None, ge=0, le=100)
     """The SD of the noise that the rates share, in spikes/s. Default: 2 for `rich`, else 0."""
+    history: float | None = Field(None, ge=0, le=0.9)
+    """The most of its last bin's excess that a neuron repeats. Default: 0.3 for `rich`, else 0."""
+    click_depth: float = Field(8.0, ge=0, le=500)
+    """The SD of the change in rate while the subject means to click, in spikes/s."""
+    retune: float = Field(0.0, ge=0, le=360)
+    """The SD of the turn in each preferred direction under brain control, in degrees."""
+    clustering: float = Field(0.0, ge=0, le=100)
+    """How the preferred directions gather about the x axis: a von Mises κ for twice the angle."""
     lead: float | None = Field(None, ge=0, le=1)
     """How long firing precedes the monkey's hand, in seconds. Default: 0.1 for `rich`, else 0."""
 

@@ -1,5 +1,6 @@
 """A session's bins: how their counts are stored, and how they become a recording."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -36,6 +37,10 @@ def unpack_all(rows: Sequence[tuple[bytes, int]]) -> Array:
     return np.frombuffer(b"".join(blobs), TYPES[len(blobs[0]) // units]).reshape(-1, units).copy()
 
 
+AROUND_CLICK = 0.4, 0.3
+"""The seconds before and after a click in which its signal is looked for."""
+
+
 def as_recording(
     spikes: Array,
     cursor: Array,
@@ -44,6 +49,7 @@ def as_recording(
     inside: Mask,
     segment: Array,
     usable: Mask,
+    clicked: Mask,
     *,
     bin_width: float,
     channels: Channels,
@@ -66,5 +72,12 @@ def as_recording(
         channels=channels.labels,
         form=channels.form,
         voltage=channels.voltage,
+        clicks=_around(spikes, clicked, bin_width) if clicked.any() else None,
     )
     return whole[usable]
+
+
+def _around(spikes: Array, clicked: Mask, bin_width: float) -> Array:
+    before, after = (math.ceil(time / bin_width) for time in AROUND_CLICK)
+    bins = np.flatnonzero(clicked)[:, None] + np.arange(-before, after + 1)
+    return np.asarray(spikes[bins[(bins[:, 0] >= 0) & (bins[:, -1] < len(spikes))]])

@@ -5,7 +5,13 @@ from typing import Any
 from ..loop.trial import Trial
 from ..settings.layers import merge, nest
 
-RULES_OF_FORMAT_1 = {"trial.under_cursor": "counts"}
+RULES_OF_FORMAT_1 = {
+    "trial.under_cursor": "counts",
+    "cursor.pivot": "centre",
+    "click.source": "hand",
+    "monkey.model": "simple",
+    "neurons.click_depth": 0,
+}
 """The settings that give what format 1 did without one."""
 
 

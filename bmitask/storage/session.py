@@ -29,7 +29,14 @@ from .schema import COLUMNS, DATABASE
 if TYPE_CHECKING:
     import pandas as pd
 
-REPORTED = ("stream", "twin", "rewards")
+REPORTED = {
+    "stream": "Stream",
+    "twin": "Twin",
+    "monkey_fit": "The fitted monkey",
+    "uninformed": "The same decoder, with its spikes shuffled in time",
+    "rewards": "Rewards",
+}
+"""What the scores pass on from ``info``, with its title."""
 """What the scores carry along from ``info``."""
 _TEXT_COLUMNS = ("status", "block", "outcome", "kind", "detail")
 
@@ -231,6 +238,10 @@ class Session:
                 "Use a session from simulate, live or play --decoder."
             )
         ticks = self.bin_ticks
+        chosen = np.ones(len(ticks), bool) if blocks is None else self._bins_of(blocks)
+        # A decoded click says nothing new about what the subject meant.
+        clicks = [tick for tick, _, detail in self.logged("click") if detail["by"] != "decoder"]
+        clicked = np.isin(np.arange(len(ticks)), self.bins["tick"].searchsorted(clicks))
         return as_recording(
             self.spikes,
             (ticks["cursor_x_cm"] + 1j * ticks["cursor_y_cm"]).to_numpy(),
@@ -238,7 +249,8 @@ class Session:
             ticks["trial"].to_numpy(),
             ticks["inside"].to_numpy(bool),
             self.bin_segments,
-            self.bins_in_use if blocks is None else self.bins_in_use & self._bins_of(blocks),
+            self.bins_in_use & chosen,
+            clicked & chosen,
             bin_width=self.bin_width,
             channels=self.channels,
         )

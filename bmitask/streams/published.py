@@ -5,7 +5,7 @@ import math
 from typing import NamedTuple, Self
 
 from ..arrays import Array
-from ..loop.frame import Frame
+from ..loop.frame import Frame, Response
 from .discovery import Wanted
 from .inlet import clock
 from .outlets import let_readers_finish, open_outlet
@@ -25,6 +25,11 @@ CHANNELS = (
     ("cursor_hidden", "boolean"),
     ("stay_x", "cm"),
     ("stay_y", "cm"),
+    ("needs_click", "boolean"),
+    ("needs_touch", "boolean"),
+    ("gain", "number"),
+    ("lag", "s"),
+    ("decoder_gain", "number"),
 )
 FIRST_CHANNELS = 11
 """Those that every release has published."""
@@ -48,6 +53,9 @@ class Screen(NamedTuple):
     """Before a go cue, it is the place to stay in."""
     calibrated: bool = False
     waits: bool = False
+    click_radius: float = 0.0
+    stops: bool = True
+    response: Response = Response()
 
     @classmethod
     def of(cls, sample: Array) -> Self:
@@ -63,6 +71,11 @@ class Screen(NamedTuple):
             point("target") if stay is None else stay,
             bool(values["running"] and not values["calibrating"]),
             stay is not None,
+            values["target_diameter"] / 2 if values.get("needs_click") and stay is None else 0.0,
+            not values.get("needs_touch") or stay is not None,
+            Response(
+                values.get("gain", 1), values.get("lag", 0), values.get("decoder_gain") or None
+            ),
         )
 
 
@@ -104,9 +117,10 @@ class TaskOutlets:
         state = frame.inside, frame.fill, frame.status == "running", frame.block.fits
         phase, anchor, _, hidden = frame.phase
         stay = (anchor.real, anchor.imag) if phase == "wait" else (math.nan,) * 2
-        self._task.push_sample(
-            (cursor.real, cursor.imag, *shown, *state, frame.trial, frame.tick, hidden, *stay), now
-        )
+        needs = (False, False) if target is None else (target.select == "click", target.is_touched)
+        gain, lag, decoder_gain = frame.response
+        first = cursor.real, cursor.imag, *shown, *state, frame.trial, frame.tick
+        self._task.push_sample((*first, hidden, *stay, *needs, gain, lag, decoder_gain or 0), now)
         for kind, detail in frame.events:
             marker = json.dumps({"event": kind, "tick": frame.tick, **detail})
             self._markers.push_sample([marker], now)

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..analysis.labels import uninformed_note
 from ..decoding.base import Decoder
 from ..decoding.create import HAND, share_settings
 from ..errors import InputError
@@ -83,6 +84,8 @@ def compare(
             notes += [f"{label}, in session 1: {line}" for line in fit_notes if not number]
             row = {"session": number + 1, "decoder": label, "order": place + 1}
             rows.append(row | {"seed": days[number].conditions[0].settings["seed"]} | scores[place])
+    for label in named:
+        notes += uninformed_note(label, (r["uninformed"] for r in rows if r["decoder"] == label))
     if same_neurons:
         notes.append("A fitted decoder needs the --seed of the session that it was fitted on.")
     own_settings = {label: recipe.settings["decoder"] for label, recipe in recipes.items()}

@@ -32,6 +32,15 @@ class Claim:
     ours: str
     data: DataKind
     holds: bool
+    inconclusive: bool = False
+    """Whether the data can't decide it. ``holds`` is then false."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "holds", bool(self.holds and not self.inconclusive))
+
+    @property
+    def verdict(self) -> str:
+        return "inconclusive" if self.inconclusive else "holds" if self.holds else "does not hold"
 
 
 @dataclass

@@ -17,7 +17,7 @@ from ..running.run import Run
 from ..settings.layers import Table, merge, nest
 from ..settings.presets import resolved, task_table
 from ..simulation import run_unlogged, simulation_plan
-from ..subject.brain import Brain
+from ..subject.brain import TWIN_SETTINGS, Brain
 from ..subject.simulated import SimulatedSubject
 from ..subject.tuning import Tuning
 
@@ -38,7 +38,8 @@ class Recipe:
         brain = Brain.for_plan(plan, tuning)  # Refuses a decoder that was fitted on other neurons.
         settings = plan.settings.model_dump(mode="json")
         if tuning is not None:
-            settings["neurons"] = {"count": brain.tuning.units}
+            taken = {key: settings["neurons"][key] for key in TWIN_SETTINGS}
+            settings["neurons"] = taken | {"count": brain.tuning.units}
         if plan.decoder is not None and plan.decoder.units:
             return cls(settings, decoder_to_bytes(plan.decoder), tuning)
         return cls(settings, plan.decoder_name, tuning)
@@ -120,5 +121,6 @@ def _scores(run: Run) -> Scores:
     decoder = run.decoder
     return run.tally.scores() | {
         "uses_target": decoder is not None and decoder.uses_target,
+        "uninformed": run.uninformed,
         "notes": [] if decoder is None else list(decoder.notes),
     }

@@ -14,7 +14,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..analysis.labels import SCORE_LABELS
+from ..analysis.labels import SCORE_LABELS, uninformed_note
 from ..decoding.create import HAND, share_settings
 from ..errors import InputError
 from ..files import user_path
@@ -139,12 +139,17 @@ class Sweep:
             notes += scores.get("notes", [])
             row |= {name: scores.get(name) for name in (*SCORE_LABELS, "uses_target")}
             table.append(row | {"error": errors.get(key, "")})
+        told = []
+        for index, point in enumerate(self.points):
+            own = (journal.done.get(key, {}) for key, _ in rows[index * self.seeds :][: self.seeds])
+            label = "The decoder, at " + " ".join(f"{k} = {v}," for k, v in point.items())
+            told += uninformed_note(label, (scores.get("uninformed") for scores in own))
         return SweepResult(
             self.task,
             self.points,
             pd.DataFrame(table),
             score=score,
-            notes=[self._method(), *list(dict.fromkeys(notes))[:10], SIMULATION_CAVEAT],
+            notes=[self._method(), *list(dict.fromkeys(notes))[:10], *told, SIMULATION_CAVEAT],
             settings=self._shared_settings(),
             units=self._units,
             resumed=resumed,

@@ -2,6 +2,8 @@
 
 from typing import Protocol
 
+import numpy as np
+
 from ..arrays import Array
 from ..decoding.base import Decoder
 from ..errors import InputError
@@ -12,6 +14,9 @@ from ..settings.subject import FaultSettings, NeuronSettings
 from .faults import Faults
 from .population import Population
 from .tuning import Tuning, draw_tuning
+
+TWIN_SETTINGS = {"count", "click_depth", "retune"}
+"""The neurons' settings that a twin takes too."""
 
 
 class Planned(Protocol):
@@ -36,9 +41,15 @@ class Brain:
             faults = Faults(settings.faults, self.tuning.units, generator(seed, "faults"))
         random = generator(seed, "spikes", settings.repeat)
         self._population = Population(self.tuning, settings.loop.bin_width, random, faults)
-        self._ticks_per_bin, self._tick = settings.loop.ticks_per_bin, settings.loop.tick
+        self._ticks_per_bin, self.tick = settings.loop.ticks_per_bin, settings.loop.tick
         self._ticks = self._ticks_in_use = 0
-        self._sum = 0j
+        self._sum, self._clicking, self._decoded = 0j, 0, False
+        neurons, units = settings.neurons, self.tuning.units
+        self._click_rates = generator(seed, "click").normal(0, neurons.click_depth, units)
+        self._retuned = None
+        if neurons.retune:
+            turns = generator(seed, "retune").normal(0, neurons.retune, units)
+            self._retuned = self.tuning.turned(np.radians(turns))
 
     @classmethod
     def for_plan(cls, plan: Planned, tuning: Tuning | None = None) -> "Brain":
@@ -52,25 +63,39 @@ class Brain:
         return brain
 
     def step(
-        self, position: complex, velocity: complex, target: complex | None, *, calibrated: bool
+        self,
+        position: complex,
+        velocity: complex,
+        target: complex | None,
+        *,
+        calibrated: bool,
+        clicks: bool = False,
+        decoded: bool = False,
     ) -> Array | None:
         """Take in one tick's intention, and give the counts if that tick ends a bin.
 
         Faults count their time over the ticks that are ``calibrated``: see `is_calibrated`.
+        ``clicks`` is whether the subject means to click, and ``decoded`` whether by brain control.
         """
         self._sum += velocity
         self._ticks += 1
         self._ticks_in_use += calibrated
+        if clicks:
+            self._clicking += 1
         if self._ticks < self._ticks_per_bin:
             return None
-        mean, self._sum, self._ticks = self._sum / self._ticks, 0j, 0
+        extra = self._click_rates * (self._clicking / self._ticks) if self._clicking else None
+        mean, self._sum, self._ticks, self._clicking = self._sum / self._ticks, 0j, 0, 0
+        if self._retuned is not None and decoded != self._decoded:
+            self._decoded = decoded
+            self._population.retune(self._retuned if decoded else self.tuning)
         if self._ticks_in_use:
-            self._population.age(self._ticks_in_use * self._tick)
-        return self._population.fire(position, mean, position if target is None else target)
+            self._population.age(self._ticks_in_use * self.tick)
+        return self._population.fire(position, mean, position if target is None else target, extra)
 
 
 def _as_many_as_asked(twin: Tuning, settings: NeuronSettings) -> Tuning:
-    if unusable := sorted(settings.model_fields_set - {"count"}):
+    if unusable := sorted(settings.model_fields_set - TWIN_SETTINGS):
         raise InputError(
             f"neurons.{unusable[0]} has no effect on a twin, whose neurons come from the "
             "recording. Leave it out."

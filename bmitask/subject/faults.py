@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..settings.subject import FaultSettings
-from .tuning import VECTORS, Tuning
+from .tuning import Tuning
 
 BURST_SHAPE = 0.5
 """Of the gamma distribution of a noisy channel's extra rate: mostly quiet, at times very loud."""
@@ -28,14 +28,11 @@ class Faults:
         return 0.0 if since < 0 else min(since / ramp, 1.0) if ramp else 1.0
 
     def drifted(self, tuning: Tuning, share: float) -> Tuning:
-        weights = tuning.weights.copy()
-        pairs = weights[:, : 2 * len(VECTORS)].view(complex)
-        pairs *= np.exp(1j * share * self._turns)[:, None]
         if tuning.exponential:
             baseline = np.log(np.maximum(np.exp(tuning.baseline) + share * self._shifts, 1e-3))
         else:
             baseline = tuning.baseline + share * self._shifts
-        return replace(tuning, weights=weights, baseline=baseline)
+        return replace(tuning.turned(share * self._turns), baseline=baseline)
 
     def recorded(self, rates: Array, share: float) -> Array:
         """The rates as the array picks them up."""

@@ -1,19 +1,24 @@
-"""A feedback controller that stands in for a monkey, after Willett et al. 2017.
+"""A feedback controller that stands in for a monkey, after Willett et al. 2017 and 2019.
 
-It sees only the screen, and late. It works out where the cursor must be by now from its own
-commands since, and pushes from there toward the target.
+It sees only the screen, and late. It runs its own commands since through the cursor's gain and
+smoothing, to work out where the cursor is by now and how fast it moves. Then
+
+    command = f(distance) toward the target − g(speed) along the velocity
 """
 
+import cmath
 import math
+from bisect import bisect
 from collections import deque
 from collections.abc import Iterator
 from itertools import repeat
 
 import numpy as np
 
-from ..loop.geometry import confined
+from ..loop.frame import Response
+from ..loop.geometry import EDGE, confined
 from ..loop.guide import push
-from ..settings.subject import MonkeySettings
+from ..settings.subject import Curve, MonkeySettings
 
 CORRELATION_TIME = 0.05
 """The time over which the noise keeps ``monkey.noise_correlation``, in seconds."""
@@ -23,32 +28,75 @@ MOTION_SMOOTHING = 0.05
 """The time constant of its sense of a target's velocity, in seconds."""
 CLICK_MARGIN = 0.8
 """It clicks when it sees the cursor within this share of the target's radius."""
+UNBRAKED_EASING = 2.0
+"""In cm, where the cursor needn't stop."""
+LEAST_INERTIA = 0.03
+"""In seconds. With less, the cursor has no momentum to damp."""
+LEARNED_GAINS = 0.1, 5.0
 
 
 class Monkey:
-    def __init__(self, settings: MonkeySettings, tick: float, random: np.random.Generator) -> None:
+    def __init__(
+        self, settings: MonkeySettings, tick: float, random: np.random.Generator, edge: float = EDGE
+    ) -> None:
         self.position = 0j
         """Where it believes the cursor to be."""
         self.target: complex | None = None
         """Where it saw the target."""
-        self.click = False
+        self.click = self.means_click = False
+        """Whether its hand clicks in this tick, and whether it is trying to."""
+        self.compensation = 1 + 0j
+        """What it has learned to multiply its commands by."""
+        self._settings, self._edge = settings, edge
         # Plain attributes, since a settings object's are several times slower to read.
         self._tick, self._lateness = tick, settings.delay
         self._speed, self._easing = settings.speed, settings.easing
         self._least_noise, self._noise_growth = settings.noise, settings.noise_growth
-        self._delay = round(settings.delay / tick)
-        self._screens: deque[tuple[complex | None, complex | None, float, bool]] = deque(
-            [(0j, None, 0.0, False)] * self._delay
+        self._full, self._learns = settings.model == "full", settings.learns != "nothing"
+        self._unbraked = min(UNBRAKED_EASING, self._easing) if self._full else self._easing
+        self._push = _Line(settings.push_curve) if settings.push_curve else None
+        self._delay, self._reaction = round(settings.delay / tick), round(settings.reaction / tick)
+        self._screens: deque[tuple[complex | None, complex | None, float, bool, bool]] = deque(
+            [(0j, None, 0.0, False, True)] * self._delay
         )
-        self._seen = self._shown_next = 0j
+        self._seen = self._step = self._shown_next = 0j
         self._commands = deque([0j] * self._delay)
-        self._unseen = 0j
-        self._target_velocity = 0j
+        self._unseen = self._target_velocity = 0j
+        self._expected = self._matched = 0j
+        self._effort = 0.0
         self._smoothing = 1 - math.exp(-tick / MOTION_SMOOTHING)
-        self._until_click = 0
+        self._until_click = self._reacting = 0
         noise, lapses = random.spawn(2)
         self._noise = _correlated(noise, settings.noise_correlation ** (tick / CORRELATION_TIME))
         self._attention = _attention(lapses, settings, tick) if settings.lapses else repeat(True)
+        self._decoder = _StandIn(settings, tick, random) if settings.decoder_bin else None
+        self.know(Response())
+
+    @property
+    def velocity(self) -> complex:
+        """How fast it believes that the cursor moves, if that has any momentum."""
+        return self._step_now / self._tick
+
+    def know(self, response: Response, *, calibrates: bool = False) -> None:
+        """Take on how the cursor responds. ``calibrates`` is whether a decoder learns from this."""
+        settings, (gain, lag, decoder_gain) = self._settings, response
+        fitted = self._decoder
+        self._stand_in = fitted if decoder_gain is None and not calibrates else None
+        self._boost = 1 / decoder_gain if fitted and decoder_gain else 1.0
+        lag = (lag + (self._stand_in.lag if self._stand_in else 0)) * self._full
+        knows_gain = self._full and settings.learns not in ("gain", "both")
+        self._gain = gain * self._boost if knows_gain else 1.0
+        self._kept = kept = math.exp(-self._tick / lag) if lag else 0.0
+        self._kept_unseen, self._coast = kept**self._delay, kept / (1 - kept)
+        self._stride, self._step_now = self._gain * self._tick, 0j
+        self._intake = (1 - kept) * self._stride
+        self._is_plain = not (self._learns or fitted)
+        self._smoothed = self._intake * sum(
+            kept**age * command for age, command in enumerate(reversed(self._commands))
+        )
+        self._damping = settings.damping * lag * self._speed / self._easing / self._tick
+        damps = settings.damping_curve and lag >= LEAST_INERTIA
+        self._brake = _Line(settings.damping_curve, rises_on=True) if damps else None
 
     def step(
         self,
@@ -56,6 +104,7 @@ class Monkey:
         target: complex | None,
         click_radius: float = 0.0,
         waits: bool = False,
+        stops: bool = True,
     ) -> complex:
         """Show it this tick's screen, and get its command, in cm/s.
 
@@ -63,44 +112,141 @@ class Monkey:
             cursor: None while it is hidden. The monkey then goes by its own commands.
             click_radius: The target's radius if it has to be clicked.
             waits: Whether ``target`` is the place to stay in until the go cue.
+            stops: False if touching the target is enough.
         """
-        self._screens.append((cursor, target, click_radius, waits))
-        cursor, target, click_radius, waits = self._screens.popleft()
+        screens, commands, kept, tick = self._screens, self._commands, self._kept, self._tick
+        screens.append((cursor, target, click_radius, waits, stops))
+        cursor, target, click_radius, waits, stops = screens.popleft()
+        # This runs in every tick, so it works in steps, which are velocities times the tick.
         if cursor is None:
-            cursor = confined(self._seen + self._shown_next * self._tick)
-        self._seen = cursor
-        self.position = confined(cursor + self._unseen * self._tick)
+            step = kept * self._step + (1 - kept) * self._stride * self._shown_next
+            cursor = confined(self._seen + step)
+        else:
+            step = cursor - self._seen if cursor else 0j  # It was put back, not moved.
+            if self._learns:
+                self._learn(step / tick, target)
+        self._seen, self._step = cursor, step
+        position = cursor + self._unseen * self._stride
+        if kept:
+            now = self._step_now = self._kept_unseen * step + self._smoothed
+            position += self._coast * (step - now)
+        if abs(position) > self._edge:
+            position = confined(position, self._edge)
+        self.position = position
         if waits:
             self.target, self._target_velocity = target, 0j
         elif target != self.target or self._target_velocity:
             self._follow(target)
+            target = self.target
         command = 0j
-        self.click = False
+        if self.means_click:
+            self.click = self.means_click = False
         self._until_click -= 1
         if next(self._attention) and target is not None:
-            aim = target + self._target_velocity * self._lateness
-            command = push(aim - self.position, self._speed, self._easing)
-            command += self._target_velocity
-            if (
-                click_radius
-                and self._until_click < 0
-                and abs(cursor - target) < CLICK_MARGIN * click_radius
-            ):
-                # It then waits to see what came of the click.
-                self.click, self._until_click = True, self._delay + 1
-        self._commands.append(command)
-        self._shown_next = self._commands.popleft()
-        self._unseen += command - self._shown_next
-        spread = math.hypot(self._least_noise, self._noise_growth * abs(command))
-        return command + spread * next(self._noise)
+            pace = self._target_velocity
+            offset = (target + pace * self._lateness if pace else target) - position
+            if self._push is not None:
+                command = self._push.along(offset)
+            else:
+                command = push(offset, self._speed, self._easing if stops else self._unbraked)
+            if pace:
+                command += pace / self._gain
+            if self._brake is not None:
+                command -= self._brake.along(self.velocity - pace)
+            elif kept and stops:
+                command -= self._damping * (now - pace * tick if pace else now)
+            if click_radius:
+                self._consider_click(cursor, target, CLICK_MARGIN * click_radius)
+        commands.append(command)
+        self._shown_next = shown = commands.popleft()
+        self._unseen += command - shown
+        if kept:
+            self._smoothed = kept * self._smoothed + self._intake * (
+                command - self._kept_unseen * shown
+            )
+        command += math.hypot(self._least_noise, self._noise_growth * abs(command)) * next(
+            self._noise
+        )
+        if self._is_plain:
+            return command
+        command *= self.compensation
+        return command * self._boost if self._stand_in is None else self._stand_in.step(command)
+
+    def _consider_click(self, cursor: complex, target: complex, margin: float) -> None:
+        stays = not self._full or abs(self.position - target) < margin
+        self.means_click = stays and abs(cursor - target) < margin
+        if self.means_click and self._until_click < 0:
+            # It then waits to see what came of the click.
+            self.click, self._until_click = True, self._delay + 1
 
     def _follow(self, target: complex | None) -> None:
-        before, self.target = self.target, target
+        before = self.target
         if target is None or before is None or abs(target - before) > FASTEST_TARGET * self._tick:
             self._target_velocity = 0j
+            self._reacting += 1
+            if self._reacting <= self._reaction:
+                return
         else:
             seen = (target - before) / self._tick
             self._target_velocity += self._smoothing * (seen - self._target_velocity)
+        self.target, self._reacting = target, 0
+
+    def _learn(self, seen: complex, target: complex | None) -> None:
+        """After each target, compare the motion that it saw with the one that it expected."""
+        self._expected += (1 - self._kept) * (self._gain * self._shown_next - self._expected)
+        self._matched += seen * self._expected.conjugate()
+        self._effort += abs(self._expected) ** 2
+        # A moving target is new in every tick, so a reach's worth of effort is waited for too.
+        if target == self.target or self._effort * self._tick < self._speed**2 / 20:
+            return
+        settings, error = self._settings, cmath.log(self._matched / self._effort or 1)
+        error = complex(
+            max(error.real, -1) * (settings.learns != "rotation"),
+            error.imag * (settings.learns != "gain"),
+        )
+        size, angle = cmath.polar(self.compensation * cmath.exp(-settings.learning_rate * error))
+        self.compensation = cmath.rect(min(max(size, LEARNED_GAINS[0]), LEARNED_GAINS[1]), angle)
+        self._matched, self._effort = 0j, 0.0
+
+
+class _StandIn:
+    """For the decoder of the recording that it was fitted to: bins, white noise and smoothing."""
+
+    def __init__(self, settings: MonkeySettings, tick: float, random: np.random.Generator) -> None:
+        self.lag = settings.decoder_bin / (1 - settings.decoder_kept)
+        self._ticks = max(round(settings.decoder_bin / tick), 1)
+        widening = self._ticks * tick / settings.decoder_bin
+        self._kept, self._spread = (
+            settings.decoder_kept**widening,
+            settings.decoder_noise / widening**0.5,
+        )
+        self._noise, self._commands, self._output = _correlated(random, 0.0), list[complex](), 0j
+
+    def step(self, command: complex) -> complex:
+        output = self._output
+        self._commands.append(command)
+        if len(self._commands) == self._ticks:
+            decoded = sum(self._commands) / self._ticks + self._spread * next(self._noise)
+            self._output = decoded + self._kept * (output - decoded)
+            self._commands.clear()
+        return output
+
+
+class _Line:
+    """A curve, which beyond its last point stays level, or else ``rises_on`` in proportion."""
+
+    def __init__(self, curve: Curve, *, rises_on: bool = False) -> None:
+        self._xs, self._ys = ([0.0, *values] for values in zip(*curve, strict=True))
+        self._rises_on = rises_on
+
+    def along(self, vector: complex) -> complex:
+        """Its value at the vector's length, in the vector's direction."""
+        xs, ys, size = self._xs, self._ys, abs(vector)
+        if size >= xs[-1]:
+            return vector * ys[-1] / (xs[-1] if self._rises_on else size)
+        at = bisect(xs, size)
+        share = (size - xs[at - 1]) / (xs[at] - xs[at - 1])
+        return vector * (ys[at - 1] + share * (ys[at] - ys[at - 1])) / size if size else 0j
 
 
 def _correlated(random: np.random.Generator, kept: float) -> Iterator[complex]:

@@ -38,9 +38,14 @@ class Population:
         if self._faults is not None and (share := self._faults.share(time)) != self._share:
             self._share, self.tuning = share, self._faults.drifted(self._healthy, share)
 
-    def fire(self, position: complex, velocity: complex, target: complex) -> Array:
-        """Counts for a bin with this intended position and mean velocity."""
-        rates = self._rates(position, velocity, target)
+    def retune(self, tuning: Tuning) -> None:
+        self.tuning, self._healthy, self._share = tuning, tuning, 0.0
+
+    def fire(
+        self, position: complex, velocity: complex, target: complex, extra: Array | None = None
+    ) -> Array:
+        """Counts for a bin with this intended position and mean velocity, and ``extra`` rates."""
+        rates = self._rates(position, velocity, target, extra)
         if self._rescaler is None:
             self._counts = self._random.poisson(rates * self._width)
         else:
@@ -48,7 +53,9 @@ class Population:
             self._counts = np.bincount(units, minlength=len(rates))
         return self._counts
 
-    def _rates(self, position: complex, velocity: complex, target: complex) -> Array:
+    def _rates(
+        self, position: complex, velocity: complex, target: complex, extra: Array | None
+    ) -> Array:
         tuning = self.tuning
         change, self._velocity = (velocity - self._velocity) / self._width, velocity
         self._features[:] = features(position, velocity, change, target)
@@ -64,6 +71,8 @@ class Population:
             rates = np.exp(np.minimum(rates, np.log(HIGHEST_RATE)))
         else:
             np.minimum(np.maximum(rates, _RATES[0], out=rates), _RATES[1], out=rates)
+        if extra is not None:
+            rates = np.maximum(rates + extra, 0)
         if self._faults is not None and self._share:
             return self._faults.recorded(rates, self._share)
         return rates

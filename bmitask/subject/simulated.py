@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from ..loop.frame import Frame, Input, from_fields
+from ..loop.frame import Frame, Input, Response, from_fields
 from ..loop.geometry import confined
 from ..seeds import generator
 from ..settings.session import Settings
@@ -18,19 +18,32 @@ class SimulatedSubject:
         self._monkey = Monkey(settings.monkey, self._tick, random)
         self._on_the_way = deque([0j] * settings.loop.ticks(brain.tuning.lead))
         self._hand = 0j
+        self._response: Response | None = None
 
     def read(self, frame: Frame) -> Input:
         monkey, target = self._monkey, frame.target
         phase, anchor, _, hidden = frame.phase
+        if frame.response is not self._response:
+            self._response = frame.response
+            monkey.know(frame.response, calibrates=frame.block.fits)
         if target is None:
             command = monkey.step(frame.cursor, None)
         elif phase == "wait":
             command = monkey.step(frame.cursor, anchor, waits=True)
         else:
             radius = target.diameter / 2 if target.select == "click" else 0.0
-            command = monkey.step(None if hidden else frame.cursor, frame.target_position, radius)
+            cursor, stops = (
+                None if hidden else frame.cursor,
+                target.hold > 0 or not target.is_touched,
+            )
+            command = monkey.step(cursor, frame.target_position, radius, False, stops)
         counts = self.brain.step(
-            monkey.position, command, monkey.target, calibrated=is_calibrated(frame)
+            monkey.position,
+            command,
+            monkey.target,
+            calibrated=is_calibrated(frame),
+            clicks=monkey.means_click,
+            decoded=frame.block.control == "decoder",
         )
         if self._on_the_way:
             self._on_the_way.append(command)

@@ -64,6 +64,13 @@ class Tuning:
         present = {name: value for name in per_unit if (value := getattr(self, name)) is not None}
         return replace(self, **{name: value[:count] for name, value in present.items()})
 
+    def turned(self, angles: Array) -> "Tuning":
+        """With each unit's preferred directions turned by its angle, in radians."""
+        weights = self.weights.copy()
+        pairs = weights[:, : 2 * len(VECTORS)].view(complex)
+        pairs *= np.exp(1j * angles)[:, None]
+        return replace(self, weights=weights)
+
     @property
     def preferred(self) -> Array:
         """Each unit's preferred direction of movement, as a complex number of its depth's size."""
@@ -100,6 +107,9 @@ def draw_tuning(settings: NeuronSettings, random: np.random.Generator) -> Tuning
         if model == "log-linear":
             depth = np.log1p(depth / baseline)
         angle = angles.uniform(0, 2 * np.pi, count)
+        if settings.clustering and name in VECTORS:
+            half = angles.spawn(1)[0].vonmises(0, settings.clustering, count) / 2
+            angle = half + np.pi * (angle > np.pi)
         parts = (np.cos(angle), np.sin(angle)) if name in VECTORS else (np.sign(np.cos(angle)),)
         columns += [depth / TYPICAL[name] * part for part in parts]
     shared = (2.0 if rich else 0.0) if settings.shared_noise is None else settings.shared_noise
@@ -107,12 +117,13 @@ def draw_tuning(settings: NeuronSettings, random: np.random.Generator) -> Tuning
     for_loadings, for_history = random.spawn(2)
     loadings = for_loadings.normal(0, shared / np.sqrt(SHARED_FACTORS), (count, factors))
     exponential = model == "log-linear"
+    history = (0.3 if rich else 0.0) if settings.history is None else settings.history
     return Tuning(
         baseline=np.log(baseline) if exponential else baseline,
         weights=np.column_stack(columns),
         loadings=loadings / baseline[:, None] if exponential else loadings,
         factor_times=np.full(factors, SHARED_TIME),
-        history=for_history.uniform(0, 0.3, count) if rich else None,
+        history=for_history.uniform(0, history, count) if history and not exponential else None,
         exponential=exponential,
         lead=(0.1 if rich else 0.0) if settings.lead is None else settings.lead,
     )

@@ -95,7 +95,9 @@ def twin_fit(tuning: Tuning, recording: Recording) -> dict[str, Any]:
 
 def _kalman_correlation(recording: Recording) -> float | None:
     """Cross-validated, so that one artefact in one stretch doesn't decide it."""
-    mean = np.mean([f.position.cc for f in cross_validate(create_decoder("kalman"), recording)])
+    mean = np.mean(
+        [f.position.cc for f in cross_validate(create_decoder("kalman", lag=0), recording)]
+    )
     return float(mean) if np.isfinite(mean) else None
 
 

@@ -61,13 +61,6 @@ class LagSearch:
             self._noise = np.diag(self._noise.diagonal())
         self._columns = np.arange(every.shape[1]).reshape(-1, self._units)
 
-    def uniform(self) -> Array:
-        informations = [
-            self._tuning[columns].T @ self._precision(columns) @ self._tuning[columns]
-            for columns in self._columns
-        ]
-        return np.full(self._units, self._best(np.array(informations)))
-
     def per_unit(self, seed: int) -> Array:
         """The randomised greedy search of Wu's Table 1."""
         random = np.random.default_rng(seed)
@@ -91,7 +84,7 @@ class LagSearch:
         own_noise = self._noise[options, options] - (explained * shared).sum(axis=1)
         own_tuning = self._tuning[options] - explained @ tuning
         added = own_tuning[:, :, None] * own_tuning[:, None] / own_noise[:, None, None]
-        best = self._best(tuning.T @ precision @ tuning + added)
+        best = _best(self._motion, tuning.T @ precision @ tuning + added)
         chosen[unit] = options[best]
         explained[best, unit] = -1
         precision += np.outer(explained[best], explained[best] / own_noise[best])
@@ -99,6 +92,35 @@ class LagSearch:
     def _precision(self, columns: Array) -> Array:
         return inverse(self._noise[np.ix_(columns, columns)])
 
-    def _best(self, informations: Array) -> int:
-        covariances = steady_covariance(self._motion.slopes, self._motion.noise, informations)
-        return int((covariances[:, 0, 0] + covariances[:, 1, 1]).argmin())
+
+def likeliest_lag(states: Array, values: Array, bins: Array, longest: int) -> int:
+    """The one at which the states explain most of the firing.
+
+    On a path that repeats, any lag gives the position, so only this finds the true one.
+    """
+    basis = np.linalg.svd(states[bins] - states[bins].mean(axis=0), full_matrices=False)
+    directions = basis.U[:, 1e-9 * basis.S[0] < basis.S]
+    noise = np.maximum(values.var(axis=0), 1e-9)
+    explained = [
+        ((directions.T @ values[bins - lag]) ** 2 / noise).sum() for lag in range(longest + 1)
+    ]
+    return int(np.argmax(explained))
+
+
+def uniform_lag(
+    states: Array, values: Array, bins: Array, longest: int, motion: LinearFit, full: bool
+) -> int:
+    """The one for all units with the least position variance in the filter's steady state."""
+    informations = []
+    for lag in range(longest + 1):
+        tuning, _, noise = fit_linear(states[bins], values[bins - lag])
+        noise = conditioned(noise, len(bins))
+        informations.append(
+            tuning.T @ inverse(noise if full else np.diag(noise.diagonal())) @ tuning
+        )
+    return _best(motion, np.array(informations))
+
+
+def _best(motion: LinearFit, informations: Array) -> int:
+    covariances = steady_covariance(motion.slopes, motion.noise, informations)
+    return int((covariances[:, 0, 0] + covariances[:, 1, 1]).argmin())

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -19,8 +20,9 @@ from bmitask.studies.compare import compare
 from bmitask.studies.paper import Claim, DataKind, Findings, Request
 from bmitask.studies.workers import run_jobs
 
-from .li2016_offline import Scores, Simulation, scores, simulated_scores
-from .recordings import RICH_NEURONS, describe, given_parts
+from .evidence import beats, only_if
+from .li2016_offline import PRESET, Scores, Simulation, scores, simulated_scores
+from .recordings import describe, given_parts
 
 TITLE = (
     "Li, Li, Zhang and Lebedev (2016): An improved unscented Kalman filter based decoder for "
@@ -29,7 +31,13 @@ TITLE = (
 METHOD = (
     "A is acceleration, PVI the position-velocity interaction, T the target and SH the "
     "population's spike history. A claim that one model beats another holds if a paired t-test "
-    "finds so, with Holm's correction over that table's claims. A quick run has less power."
+    "finds so, with Holm's correction over that table's claims, and is inconclusive if it finds no "
+    "difference. A quick run has less power."
+)
+NEURONS = (
+    f"The simulated neurons are those of the preset {PRESET}. They encode all of Li's features, "
+    "and 256 are about as informative offline as Li's. Nothing was matched to the closed-loop "
+    "results. A simulated result follows from that, and says nothing about a real brain."
 )
 # The paper's pooled CC and SNR in dB. Its last three encoding models have only single sessions.
 TABLE_1 = {
@@ -93,6 +101,8 @@ def reproduce(request: Request) -> Findings:
         "Figure 3D. A reconstruction": movement_figure(sessions[0].examples),
         "Figure 4B. Prediction of spike counts, mean ± SEM": _accuracy_figure(encoding),
     }
+    blind = {"spikes shuffled in time": np.hstack([each.uninformed.cc for each in sessions])}
+    informed = beats(findings, "UKF2", "CC", decoding["UKF2"].cc, blind, higher=True)
     for what, pairs, found, paper in (
         ("reconstructs movement", DECODING_CLAIMS, decoding, TABLE_1),
         ("predicts spikes", ENCODING_CLAIMS, encoding, TABLE_2),
@@ -101,8 +111,9 @@ def reproduce(request: Request) -> Findings:
         theirs = {name: cc for name, (cc, _) in paper.items()}
         findings.claims += _claims(what, "CC", pairs, ours, theirs, data)
     findings.claims.append(_history_claim(encoding, data))
+    findings.claims = only_if(informed, findings.claims)
     _closed_loop(request, findings)
-    findings.notes += [METHOD, RICH_NEURONS]
+    findings.notes += [METHOD, NEURONS]
     return findings
 
 
@@ -138,28 +149,28 @@ def _closed_loop(request: Request, findings: Findings) -> None:
     sessions, units, calibration, duration = (
         (6, 96, 120, 25) if request.quick else (37, 256, 600, 300)
     )
-    comparison = compare(
-        "center-out",
+    settings = {"neurons.count": units, "calibration.duration": calibration, "decoder.lag": 0}
+    protocol = partial(compare, PRESET, sessions=sessions, seed=request.seed)
+    comparison = protocol(
         {"UKF2": "ukf2", "FIT Kalman": "fit-kalman", "UKF1": "ukf1"},
-        sessions=sessions,
         duration=duration,
         familiarisation=5 if request.quick else None,
-        seed=request.seed,
-        settings={
-            "neurons": {"model": "rich", "count": units},
-            "calibration.duration": calibration,
-        },
+        settings=settings | {"decoder.threshold_always": True},
         progress=lambda done, total: request.progress(total + done, 2 * total),
     )
+    untuned = settings | {"neurons.depth": 0, "neurons.position_depth": 0}
+    chance = protocol(["fit-kalman"], duration=duration, familiarisation=0, settings=untuned)
+    pace = comparison.values("targets_per_minute")["FIT Kalman"].to_numpy()
+    blind = {"untuned neurons": chance.values("targets_per_minute")["fit-kalman"].to_numpy()}
+    informed = beats(findings, "FIT Kalman", "Targets a minute", pace, blind, higher=True)
     table = comparison.table()
     table["Paper's bit rate (bit/s)"] = [TABLE_3[name] for name in comparison.decoders]
     findings.tables["Table 3. Closed-loop control, mean ± SEM"] = table
     findings.tables["Table 3's analysis of variance"] = comparison.anova_table()
     findings.figures["Figure 6. Closed-loop control"] = comparison_figure(comparison)
     rates = {str(name): each.to_numpy() for name, each in comparison.values("bit_rate").items()}
-    findings.claims += _claims(
-        "controls the cursor", "bit/s", CONTROL_CLAIMS, rates, TABLE_3, "simulated"
-    )
+    claims = _claims("controls the cursor", "bit/s", CONTROL_CLAIMS, rates, TABLE_3, "simulated")
+    findings.claims += only_if(informed, claims)
     findings.notes.append(
         f"Table 3 needs a closed loop, so it is always simulated: {sessions} sessions with {units} "
         f"units. {comparison.notes[0]}"
@@ -202,7 +213,8 @@ def _claims(
                 f"{paper[a]:.3f} against {paper[b]:.3f} {unit}",
                 f"{' against '.join(means)} {unit}, p = {cell(test.p_holm)}",
                 data,
-                bool(test.difference.mean > 0 and test.p_holm < ALPHA),
+                test.difference.mean > 0,
+                not test.p_holm < ALPHA,
             )
         )
     return claims

@@ -8,7 +8,7 @@ from sklearn.linear_model import RidgeCV
 from bmitask import Decoder, Recording
 from bmitask.analysis.accuracy import correlation, snr_db
 from bmitask.analysis.encoding import Prediction, predict_spikes
-from bmitask.analysis.offline import Evaluation, evaluate, folds
+from bmitask.analysis.offline import Evaluation, evaluate, folds, shuffled
 from bmitask.arrays import Array
 
 from ..kalman import Kalman
@@ -17,6 +17,7 @@ from ..ukf1 import Ukf1
 from ..ukf2 import Ukf2
 from .recordings import Parts, simulated_parts
 
+PRESET = "center-out-realistic"
 ADDITIONS = {"A": "acceleration", "PVI": "interaction", "T": "target", "SH": "history"}
 
 
@@ -26,6 +27,8 @@ class Scores(NamedTuple):
     decoding: dict[str, Prediction]
     encoding: dict[str, Prediction]
     examples: dict[str, Evaluation]
+    uninformed: Prediction
+    """UKF2's, with the spikes shuffled in time."""
 
 
 class Simulation(NamedTuple):
@@ -37,12 +40,12 @@ class Simulation(NamedTuple):
 
 def simulated_scores(session: Simulation) -> Scores:
     seed, units, training, testing = session
-    parts = simulated_parts("center-out", training, testing, seed, {"neurons.count": units})
+    parts = simulated_parts(PRESET, training, testing, seed, {"neurons.count": units})
     return scores(parts, blocks=1)
 
 
 def scores(parts: Parts, blocks: int) -> Scores:
-    decoders: dict[str, Decoder] = {"UKF2": Ukf2(), "Kalman": Kalman(), "UKF1": Ukf1()}
+    decoders: dict[str, Decoder] = {"UKF2": Ukf2(), "Kalman": Kalman(lag=0), "UKF1": Ukf1()}
     for label, setting in ADDITIONS.items():
         if setting != "target" or parts[0].target is not None:
             decoders[f"UKF1+{label}"] = Ukf1(**{setting: True})
@@ -51,6 +54,7 @@ def scores(parts: Parts, blocks: int) -> Scores:
         {name: _by_block(run, blocks) for name, run in runs.items()},
         predict_spikes(parts[0]) | predict_from_history(parts[0]),
         {name: runs[name] for name in ("UKF2", "Kalman", "UKF1")},
+        _by_block(evaluate(Ukf2(), shuffled(parts[0]), shuffled(parts[1], 1)), blocks),
     )
 
 

@@ -16,6 +16,7 @@ from bmitask.studies.paper import Claim, DataKind, Findings, Request
 from ..spring import Spring
 from ..svr import Svr
 from ..wiener import Wiener
+from .evidence import informs, only_if
 from .recordings import RICH_NEURONS, Parts, describe, given_parts, simulated_parts
 
 TITLE = (
@@ -83,7 +84,11 @@ def reproduce(request: Request) -> Findings:
             request.progress(sum(map(len, results.values())), len(parts) * len(METHODS))
 
     findings.tables = _tables(results)
-    findings.claims = _claims(results, data)
+    informed = [
+        informs(findings, f"{METHODS[0]}, {name}", results[name][0], each, request.seed)
+        for name, each in parts.items()
+    ]
+    findings.claims = only_if(all(informed), _claims(results, data))
     name, first = next(iter(results.items()))
     findings.figures = {
         f"Figure 2: power spectra of x ({name})": _spectra(first),

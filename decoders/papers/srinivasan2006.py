@@ -8,6 +8,7 @@ from bmitask.arrays import Array
 from bmitask.studies.paper import Claim, DataKind, Findings, Request
 
 from . import srinivasan2006_figures as figures
+from .evidence import beats, only_if
 from .recordings import given_parts
 from .srinivasan2006_trials import (
     INCREMENT_VARIANCE,
@@ -70,17 +71,42 @@ def reproduce(request: Request) -> Findings:
             "data, and Figure 6 is always simulated."
         )
     _show_the_prior(findings, random)
+    about_the_prior = len(findings.claims)
     _compare_filters(findings, experiment, data, "Figure 5", "reaches")
     canonical = simulated([canonical_path()] * count, random)
     _compare_filters(findings, canonical, "simulated", "Figure 6", "reaches of another model")
     _estimate_targets(findings, experiment, data)
     _vary_the_doubt(findings, experiment, data, request)
+    informed = {"simulated": _informs(findings, canonical, "Figure 6", random)}
+    own = _informs(findings, experiment, "Figure 5", random)
+    informed[data] = own and informed.get(data, True)
+    findings.claims[about_the_prior:] = [
+        only_if(informed[claim.data], [claim])[0] for claim in findings.claims[about_the_prior:]
+    ]
     findings.notes.append(
         "The paper plots its results without giving numbers, so each claim states the test that "
         "is used here. Figures of one reach show the first, not a chosen one. For Figure 7 "
         "the paper gives no first belief about the final velocity; here it is 0 ± 0.1 m/s."
     )
     return findings
+
+
+def _informs(
+    findings: Findings, experiment: Experiment, figure: str, random: np.random.Generator
+) -> bool:
+    """The free filter decides it. The table also shows what the target does by itself."""
+    blind = experiment.shuffled(random)
+    verdicts = [
+        beats(
+            findings,
+            f"{label}, {figure}",
+            "MSE (cm²)",
+            experiment.errors(variance),
+            {"spikes shuffled in time": blind.errors(variance)},
+        )
+        for label, variance in (("Free", None), ("Reach (told the target)", KNOWN_TARGET))
+    ]
+    return verdicts[0]
 
 
 def target_errors(experiment: Experiment) -> tuple[float, float]:

@@ -108,6 +108,18 @@ class Experiment:
         errors = [self.decode(trial, target_variance) - trial.states for trial in self.trials]
         return float(np.square(np.concatenate(errors)[:, :2]).sum(axis=1).mean())
 
+    def errors(self, target_variance: float | None) -> Array:
+        """Each trial's MSE of position, in cm²."""
+        misses = (self.decode(trial, target_variance) - trial.states for trial in self.trials)
+        return np.array([np.square(CM_PER_M * m[:, :2]).sum(axis=1).mean() for m in misses])
+
+    def shuffled(self, random: np.random.Generator) -> "Experiment":
+        """With all the trials' bins of counts in a random order."""
+        counts = random.permutation(np.vstack([trial.counts for trial in self.trials]))
+        parts = np.split(counts, np.cumsum([len(trial.counts) for trial in self.trials])[:-1])
+        trials = [t._replace(counts=part) for t, part in zip(self.trials, parts, strict=True)]
+        return Experiment(trials, self._free, self._first, self.bin_width, self._dispersion)
+
     def estimate_target(self, trial: Trial) -> tuple[Array, Array]:
         """The augmented state's means and variances, each steps × 8."""
         equation = self._equation(len(trial.counts), 0.0)

@@ -13,6 +13,7 @@ from bmitask.report.look import new_figure
 from bmitask.report.offline_plots import movement_figure, sweep_figure
 from bmitask.studies.paper import Claim, DataKind, Findings, Request
 
+from .evidence import informs
 from .recordings import RICH_NEURONS, describe, given_parts, position_columns, simulated_parts
 from .wu2006_analyses import PINBALL, PURSUIT, Analyses
 
@@ -60,10 +61,13 @@ def reproduce(request: Request) -> Findings:
         _lags_by_order(findings, sets[-1]),
         *(step(findings, sets) for step in (_noise, _methods, _widths, _amounts)),
     ]
+    informed = [
+        informs(findings, f"Kalman, {d.name} data", d.standard, d.parts, request.seed) for d in sets
+    ]
     for done, step in enumerate(steps):
         request.progress(done, len(steps))
         for claim, paper, ours, holds in step:
-            findings.claims.append(Claim(claim, paper, ours, data, bool(holds)))
+            findings.claims.append(Claim(claim, paper, ours, data, holds, not all(informed)))
     request.progress(len(steps), len(steps))
     return findings
 

@@ -17,6 +17,7 @@ from ..hybrid import Hybrid
 from ..kalman import Kalman
 from ..maths.box_cox import POWERS
 from ..target_kalman import TargetKalman
+from .evidence import informs, only_if
 from .recordings import (
     RICH_NEURONS,
     Parts,
@@ -53,14 +54,14 @@ def reproduce(request: Request) -> Findings:
     parts = given or simulated_parts(
         "random-target", 480 * share, 1440 * share, request.seed, {"neurons.count": 125}
     )
-    _known_targets(findings, parts, data)
+    _known_targets(findings, parts, data, request.seed)
     request.progress(1, 2)
 
     if given is None or not _has_landmarks(given[0], findings):
         settings = {"neurons.count": 49, "loop.bin_width": 0.01}
         parts = simulated_parts("square-path", 700 * share, 140 * share, request.seed, settings)
         data = "simulated"
-    _estimated_targets(findings, parts, data)
+    _estimated_targets(findings, parts, data, request.seed)
     request.progress(2, 2)
     findings.notes += [METHOD, *[RICH_NEURONS] * (data == "simulated")]
     return findings
@@ -68,24 +69,33 @@ def reproduce(request: Request) -> Findings:
 
 def _has_landmarks(train: Recording, findings: Findings) -> bool:
     try:
-        Hybrid().fit(train)
+        Hybrid(lag=0).fit(train)
     except InputError:
         findings.notes.append("The recording has no fixed sequence of targets, as Table II needs.")
         return False
     return True
 
 
-def _known_targets(findings: Findings, parts: Parts, data: DataKind) -> None:
+def _known_targets(findings: Findings, parts: Parts, data: DataKind, seed: int) -> None:
     runs = _four_ways(TargetKalman, parts)
     findings.notes.append(f"Table I is on {data} data: {describe(parts)}.")
     findings.tables["Table I. With the target known"] = _table(runs, TABLE_I)
     findings.figures["Figure 3. With the target known"] = _reconstruction(runs)
-    findings.claims += _gains("Knowing", runs, TABLE_I, data)
+    informed = informs(findings, "CFKF, Table I", runs["CFKF"], parts, seed)
+    told = [
+        informs(findings, f"{n} (told the target)", runs[n], parts, seed) for n in ("TIKF", "TIKS")
+    ]
+    findings.claims += only_if(informed and all(told), _gains("Knowing", runs, TABLE_I, data))
     filtered, smoothed = runs["CFKF"].position.mse, runs["CFKS"].position.mse
     ours = f"{smoothed:.3g} against {filtered:.3g} cm²"
     findings.claims.append(
         Claim(
-            "The smoother beats the filter", "6.4 against 7.7 cm²", ours, data, smoothed < filtered
+            "The smoother beats the filter",
+            "6.4 against 7.7 cm²",
+            ours,
+            data,
+            smoothed < filtered,
+            not informed,
         )
     )
     profile = runs["TIKF"].decoder.parameters["box_cox"]
@@ -104,13 +114,14 @@ def _known_targets(findings: Findings, parts: Parts, data: DataKind) -> None:
     )
 
 
-def _estimated_targets(findings: Findings, parts: Parts, data: DataKind) -> None:
+def _estimated_targets(findings: Findings, parts: Parts, data: DataKind, seed: int) -> None:
     runs = _four_ways(Hybrid, parts)
-    runs["TIKF, causal detector"] = evaluate(Hybrid(causal=True), *parts)
+    runs["TIKF, causal detector"] = evaluate(Hybrid(lag=0, causal=True), *parts)
     findings.notes.append(f"Table II is on {data} data: {describe(parts)}.")
     findings.tables["Table II. With the target estimated from spikes"] = _table(runs, TABLE_II)
     findings.figures["Figure 5. With the target estimated from spikes"] = _reconstruction(runs)
-    findings.claims += _gains("Estimating", runs, TABLE_II, data)
+    informed = informs(findings, "CFKF, Table II", runs["CFKF"], parts, seed)
+    findings.claims += only_if(informed, _gains("Estimating", runs, TABLE_II, data))
     goal = runs["TIKF"].estimate.goal
     assert goal is not None
     errors = landmark_errors(parts[1], goal)
@@ -125,6 +136,7 @@ def _estimated_targets(findings: Findings, parts: Parts, data: DataKind) -> None
             ours,
             data,
             bool(len(found) >= max(29 / 40 * len(errors), 1) and found.mean() <= LANDMARK_ERROR),
+            not informed,
         )
     )
 
@@ -142,7 +154,7 @@ def landmark_errors(test: Recording, goal: Array) -> Array:
 
 def _four_ways(with_target: type[TargetKalman], parts: Parts) -> dict[str, Evaluation]:
     return {
-        prefix + ending: evaluate(kind(smooth=ending == "S"), *parts)
+        prefix + ending: evaluate(kind(lag=0, smooth=ending == "S"), *parts)
         for ending in "FS"
         for prefix, kind in (("CFK", Kalman), ("TIK", with_target))
     }

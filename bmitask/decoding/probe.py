@@ -1,0 +1,99 @@
+"""How a fitted decoder would move a cursor, found by giving it the mean counts of an intention."""
+
+import copy
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Array
+from ..recording import Recording
+
+if TYPE_CHECKING:
+    from .base import Decoder
+
+LONGEST_LEAD = 0.3
+"""Of firing ahead of movement, in seconds."""
+MOST_BINS, FEWEST_BINS = 6000, 50
+SETTLING = 1.0
+"""How long each intention lasts, in seconds."""
+WORRYING_DRIFT = 5.0
+"""In cm/s: a quarter of a usual push."""
+_DIRECTIONS = np.array([[1.0, 0], [0, 1], [-1, 0], [0, -1]])
+
+
+class Probe:
+    """The counts come from a linear fit of the recording's, which is centred and scaled."""
+
+    def __init__(self, decoder: "Decoder", recording: Recording) -> None:
+        self._decoder = copy.copy(decoder)
+        self._decoder.settings = decoder.settings.model_copy(update={"closed_loop": True})
+        self._decoder.prepare()
+        self._signed, self._rooted = recording.form == "features", decoder.takes_root
+        self._width = recording.bin_width
+        self.radius = float(np.quantile(np.hypot(*recording.position.T), 0.9))
+        """How far out the resting cursor is, in cm."""
+        self._speed = math.sqrt(np.square(recording.velocity).sum(axis=1).mean())
+        self._tuning = self._fit_tuning(recording)
+
+        self.velocity_tuning = self._tuning[2:4]
+
+    @staticmethod
+    def suits(decoder: "Decoder", recording: Recording) -> bool:
+        return decoder.causal and int(recording.velocity.any(axis=1).sum()) >= FEWEST_BINS
+
+    def drift(self) -> float:
+        """In cm/s, while the subject means the cursor to rest."""
+        rest, at_centre = np.zeros(2), self._velocities(np.zeros(2), np.zeros(2))[-1]
+        drifts = [self._velocities(self.radius * way, rest)[-1] - at_centre for way in _DIRECTIONS]
+        return float(np.linalg.norm(drifts, axis=1).mean())
+
+    def response(self) -> tuple[float, float]:
+        """The share of an intended velocity that it passes on, and the time that takes."""
+        steps = [self._velocities(np.zeros(2), self._speed * way) @ way for way in _DIRECTIONS]
+        shares = np.mean(steps, axis=0) / self._speed
+        gain = float(shares.max())
+        if not gain > 0:
+            return 0.0, 0.0
+        # The cursor moves in the bin after the counts.
+        return gain, float(self._width * (1 + (1 - shares[: shares.argmax()] / gain).sum()))
+
+    def _velocities(self, position: Array, velocity: Array) -> Array:
+        from .base import Cue
+
+        """After a rest there, in which a filter reaches its steady state."""
+        values = np.array([[*position, 0, 0, 1], [*position, *velocity, 1]]) @ self._tuning
+        rest, values = values if self._signed else np.maximum(values, 0) ** (1 + self._rooted)
+        decoder, bins = self._decoder, math.ceil(SETTLING / self._width)
+        cue = Cue(position, position if decoder.uses_target else None, holds=False)
+        decoder.start()
+        for _ in range(bins // 2):
+            decoder.update(rest, cue)
+        return np.array([decoder.update(values, cue).velocity.copy() for _ in range(bins)])
+
+    def _fit_tuning(self, recording: Recording) -> Array:
+        """(x, y, vx, vy, 1) × units, at the lead that explains most."""
+        age = recording.age
+        longest = min(round(LONGEST_LEAD / self._width), int(np.median(age)))
+        rows = np.flatnonzero(age >= max(longest, 1))
+        rows = rows[:: math.ceil(len(rows) / MOST_BINS)]
+        design = np.column_stack([recording.position[rows], recording.velocity[rows], rows >= 0])
+        solver, spread, fits = np.linalg.pinv(design), np.cov(design.T), []
+        for lead in range(longest + 1):
+            values = recording.spikes[rows - lead].astype(float)
+            values = np.sqrt(values) if self._rooted else values
+            if not lead:
+                total = values.var(axis=0) + 1e-12
+            tuning = solver @ values
+            fits.append((((spread @ tuning) * tuning / total).sum(), -lead, tuning))
+        return np.asarray(max(fits, key=lambda fit: fit[:2])[2])
+
+
+def drift_warning(drift: float, radius: float) -> list[str]:
+    if not drift > WORRYING_DRIFT:
+        return []
+    return [
+        f"In a closed loop, a cursor that should rest {radius:.2g} cm from the centre would drift "
+        f"at {drift:.2g} cm/s: the fit takes position for velocity. Try kalman with "
+        "its default lag, or calibrate on a task with holds."
+    ]
