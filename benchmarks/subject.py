@@ -1,15 +1,18 @@
-"""What the simulated monkey does: trends, adaptation and twins. The results are deterministic.
+"""What the simulated monkey does. The results are deterministic.
+
+    python benchmarks/subject.py [trends] [adaptation] [clicks] [likeness] [twins]
 
 The twins need the real recordings, in the folder that BMITASK_DATA names.
 """
 
 import os
+import sys
 from pathlib import Path
 from statistics import fmean, stdev
 
 from scipy.io import loadmat
 
-from bmitask import Recording
+from bmitask import Recording, create_decoder, fit_monkey, simulate
 from bmitask.analysis.scores import score
 from bmitask.running.plan import make_plan
 from bmitask.simulation import run_unlogged
@@ -26,9 +29,13 @@ CHANGES = [
 ]
 
 
-def tallies(decoder, settings):
-    plans = (make_plan("center-out", decoder, settings, duration=DURATION, seed=s) for s in SEEDS)
-    return [run_unlogged(plan).tally for plan in plans]
+UNUSUAL = {"monkey.speed": 27, "monkey.easing": 8, "monkey.delay": 0.28, "monkey.noise": 4}
+UNUSUAL_CURSOR = {"cursor.gain": 0.9, "cursor.smoothing": 0.1}
+
+
+def tallies(decoder, settings, task="center-out", tuning=None):
+    plans = (make_plan(task, decoder, settings, duration=DURATION, seed=s) for s in SEEDS)
+    return [run_unlogged(plan, tuning=tuning).tally for plan in plans]
 
 
 def row(*cells):
@@ -58,19 +65,62 @@ def trends():
 
 
 def adaptation():
-    heading("Array", "`adaptation.method`", "Targets in the fifth minute")
-    for drift, method in ((0, "none"), (80, "none"), (80, "smoothbatch"), (80, "rml")):
-        settings = {"faults.drift": drift, "adaptation.method": method}
+    heading("Array", "`adaptation.method`", "Targets in the fifth minute", "In all five")
+    cases = [("drift", 0, method) for method in ("none", "normalise", "stabilise")]
+    cases += [("drift", 80, method) for method in ("none", "smoothbatch", "rml")]
+    cases += [("baseline_shift", 8, method) for method in ("none", "normalise", "stabilise", "rml")]
+    for fault, size, method in cases:
+        settings = {f"faults.{fault}": size, "adaptation.method": method}
+        runs = tallies("kalman", settings)
         counts = [
             score([r for r in tally.trials if r.end_s > tally.trials[-1].end_s - 60], 60)[
                 "acquired"
             ]
-            for tally in tallies("kalman", settings)
+            for tally in runs
         ]
-        row(f"`faults.drift={drift}`", f"`{method}`", spread(counts, 1))
+        array = f"`faults.{fault}={size}`" if size else "sound"
+        in_all = spread([tally.scores()["acquired"] for tally in runs], 1)
+        row(array, f"`{method}`", spread(counts, 1), in_all)
 
 
-def twins(data):
+def clicks():
+    heading("Selection", "Correct selections", "Grid bit rate (bit/s)")
+    for label, settings in {
+        "dwell": {"task.select": "dwell"},
+        "decoded click": {},
+        "the same, calibrated by watching": {"calibration.mode": "watch"},
+        "the same, `neurons.click_depth=0`": {"neurons.click_depth": 0},
+        "the hand's click": {"click.source": "hand"},
+    }.items():
+        runs = tallies("kalman", {"task.select": "click"} | settings, "grid")
+        outcomes = [t.outcome for tally in runs for t in tally.trials if t.block == "test"]
+        right, wrong = outcomes.count("success"), outcomes.count("miss")
+        rates = [tally.scores()["grid_bit_rate"] for tally in runs]
+        row(label, f"{right} of {right + wrong}", spread(rates, 2))
+
+
+def likeness():
+    """A monkey is fitted to one session of seed 0, and predicts the true one's mean of five."""
+    heading("Control", "Gain", "Movement time, true monkey (s)", "Fitted", "Error")
+    for decoder in ("hand", "kalman"):
+        fitted = fit_monkey(simulate("center-out", decoder, settings=UNUSUAL | UNUSUAL_CURSOR))
+        for factor in (0.5, 2):
+            cursor = UNUSUAL_CURSOR | {"cursor.gain": factor * UNUSUAL_CURSOR["cursor.gain"]}
+            true, ours = (
+                fmean(tally.scores()["movement_time_s"] for tally in tallies(decoder, own | cursor))
+                for own in (UNUSUAL, fitted.settings)
+            )
+            row(
+                f"`{decoder}`",
+                f"× {factor}",
+                f"{true:.2f}",
+                f"{ours:.2f}",
+                f"{ours / true - 1:+.0%}",
+            )
+
+
+def twins():
+    data = Path(os.environ["BMITASK_DATA"])
     pinball = loadmat(data / "pinball" / "midterm_train.mat")
     stevenson = loadmat(data / "stevenson2011" / "m1_stevenson_2011.mat")
     recordings = {
@@ -82,10 +132,15 @@ def twins(data):
         fit = twin_fit(fit_twin(recording), recording)
         keys = (f"{of}_{what}" for what in ("mean_rate_hz", "kalman_cc") for of in ("real", "twin"))
         row(f"`{name}`", *(f"{fit[key]:.2f}" for key in keys))
+    heading("`kalman`, fitted on `pinball`", "Resting drift (cm/s)", "Success on its twin")
+    for lag in ("likeliest", 0):
+        decoder = create_decoder("kalman", lag=lag).fit(recordings["pinball"])
+        runs = tallies(decoder, {}, tuning=fit_twin(recordings["pinball"]))
+        rates = spread([tally.scores()["success_rate"] for tally in runs], 2)
+        row(f"`lag={lag}`", f"{decoder.resting_drift:.1f}", rates)
 
 
 if __name__ == "__main__":
-    trends()
-    adaptation()
-    if os.environ.get("BMITASK_DATA"):
-        twins(Path(os.environ["BMITASK_DATA"]))
+    tables = {each.__name__: each for each in (trends, adaptation, clicks, likeness, twins)}
+    for name in sys.argv[1:] or tables:
+        tables[name]()

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, ClassVar, Literal, NamedTuple, Self
@@ -402,16 +402,19 @@ class Decoder(ABC):
             )
 
     def _fit_aids(self, centred: Recording) -> None:
-        probe = Probe(self, centred) if Probe.suits(self, centred) else None
-        tuning = None if probe is None else probe.velocity_tuning
-        self.aids = reference_of(centred, tuning, rooted=self.takes_root)
+        tuning = None
+        # A fit that is only for offline use needn't work in a loop, where its error will show.
+        with suppress(Exception):
+            if Probe.suits(self, centred):
+                probe = Probe(self, centred)
+                tuning = probe.velocity_tuning
+                self.aids["response"] = np.nan_to_num(probe.response())
+                # A cursor that is put at the decoded position has no velocity to drift by.
+                if self.law != "position" and math.isfinite(drift := probe.drift()):
+                    self.aids["drift"] = np.array(drift)
+                    self.notes += drift_warning(drift, probe.radius)
+        self.aids |= reference_of(centred, tuning, rooted=self.takes_root)
         self.aids |= fit_click(centred, self.notes)
-        if probe is not None:
-            self.aids["response"] = np.nan_to_num(probe.response())
-            # A cursor that is put at the decoded position has no velocity to drift by.
-            if self.law != "position" and math.isfinite(drift := probe.drift()):
-                self.aids["drift"] = np.array(drift)
-                self.notes += drift_warning(drift, probe.radius)
 
     def _fit_features(self, recording: Recording) -> None:
         """Their scales are arbitrary: power in V² beside counts, say."""

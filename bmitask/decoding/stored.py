@@ -71,6 +71,7 @@ def _read(
 def _from_header(header: dict[str, Any], source: str, changes: dict[str, Any]) -> Decoder:
     try:
         kind = load_class("decoder", header["name"], Decoder, from_file=True)
+        kind.Settings.parse(header["settings"], "decoder")
         settings = kind.Settings.when_absent | header["settings"]
         fitted = kind.Settings.parse(settings, "decoder")
     except InputError as error:

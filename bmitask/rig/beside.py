@@ -24,7 +24,7 @@ def console_beside(folder: Path, say: Callable[[str], None]) -> Iterator[None]:
         errors="replace",
     )
     with suppress(psutil.Error):
-        psutil.Process(process.pid).nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 10))
+        psutil.Process(process.pid).nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 19))
 
     def relay() -> None:
         assert process.stdout is not None

@@ -45,7 +45,9 @@ class VoltageBinner(RegularBinner):
             self.front.wants_power, self._checks = True, CHECKED_BINS
 
     def pull(self, inlet: Inlet, until: float) -> tuple[Array, Array]:
-        self._review()
+        # The accounts take a millisecond now and then, so they keep clear of a bin's end.
+        if self._unreviewed or self.front.noise is None:
+            self._review()
         return inlet.pull(
             min(self._lacking(), max(self._piece, min(inlet.backlog(), 2 * self._piece))), until
         )

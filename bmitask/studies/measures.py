@@ -16,7 +16,7 @@ CHOICES = (
 )
 SIMULATION_CAVEAT = (
     "These results are simulated. Which decoder or setting wins depends on what the simulated "
-    "neurons encode, and this monkey neither learns nor tires."
+    "neurons encode, and on the monkey, who never tires."
 )
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
 from ..loop.cursor import Cursor
 from ..loop.frame import Response
@@ -43,11 +44,21 @@ def fit_monkey(source: Recording | Session | str | Path) -> FittedMonkey:
     lag = Cursor(settings.cursor, settings.loop, law, 0j).lag
     recording = session.recording(alike) if len(session.spikes) else _without_spikes(session, alike)
     outputs = None
-    if decoded and {law, settings.cursor.dynamics} <= {"auto", "velocity", "virtual-mass"}:
+    by_velocity = {law, settings.cursor.dynamics} <= {"auto", "velocity", "virtual-mass"}
+    if by_velocity and len(session.spikes):
         used = session.bins_in_use & session.bin_ticks["block_index"].isin(alike).to_numpy()
-        columns = session.bins[["decoded_vx_cm_s", "decoded_vy_cm_s"]].fillna(0).to_numpy()
-        outputs = np.roll(columns[used] @ (1, 1j), 1)  # Each moves the cursor in the next bin.
+        outputs = _velocities(session, decoded, settings.loop.ticks_per_bin)[used]
     return fit_to_recording(recording, Response(settings.cursor.gain, lag), decoded, outputs)
+
+
+def _velocities(session: Session, decoded: bool, ticks_per_bin: int) -> Array:
+    """What went into the cursor's gain and smoothing during each bin."""
+    if decoded:
+        columns = session.bins[["decoded_vx_cm_s", "decoded_vy_cm_s"]].shift()
+    else:
+        hand = session.ticks.set_index("tick")[["hand_vx_cm_s", "hand_vy_cm_s"]]
+        columns = hand.rolling(ticks_per_bin).mean().reindex(session.bins["tick"])
+    return np.asarray(columns.fillna(0).to_numpy() @ (1, 1j))
 
 
 def _without_spikes(session: Session, blocks: list[int]) -> Recording:

@@ -25,6 +25,8 @@ LEAST_PREDICTED = 800
 LONGEST_TICK = 0.017
 MATCHING_STEPS = np.array([0.1, -0.3])
 """In the logarithms of the push and of the noise."""
+CHANCE_MISMATCH = 9.2
+"""The χ² of two degrees of freedom that chance exceeds once in 100."""
 DIRECT = Response()
 
 
@@ -103,8 +105,10 @@ def _matched(
         return halves(_many_times(scaled(logs), reaches, rules, response, complex, "matching"))
 
     real, random = reaches.movement_times(rules), generator(0, "resampling")
-    doubt = np.std([halves(random.choice(real, len(real))) for _ in range(100)], axis=0) + 0.005
+    doubt = np.std([halves(random.choice(real, len(real))) for _ in range(100)], axis=0) + 0.01
     at_first = predicted(np.zeros(2))
+    if np.square((halves(real) - at_first) / doubt).sum() < CHANCE_MISMATCH:
+        return settings
     slopes = np.column_stack([predicted(step) - at_first for step in np.diag(MATCHING_STEPS)])
     # In steps, each of which is as likely beforehand as one SD of error is.
     design = np.vstack([slopes / doubt[:, None], np.eye(2)])

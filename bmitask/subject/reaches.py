@@ -42,6 +42,9 @@ class Reaches:
             self.spans
         )
         """Whether a target usually follows the last within a bin, rather than beginning a trial."""
+        if self.is_continuous:  # The last before a break was cut off.
+            ends = np.append(recording.starts, True)
+            self.spans = [span for span in self.spans if not ends[span.stop]]
         self.edge = EDGE if np.abs(self.cursor.view(float)).max() <= EDGE else math.inf
         if len(self.spans) < FEWEST_REACHES:
             raise InputError(

@@ -113,6 +113,8 @@ def test_reproduce_passes_its_recordings_on_and_reports_a_claim_that_fails():
                 "ours": "[300, 200] True",
                 "data": "real",
                 "holds": False,
+                "inconclusive": False,
+                "verdict": "does not hold",
             }
         ]
         assert "0 of 1 claims hold, on real data" in Path(result["report"]).read_text("utf-8")

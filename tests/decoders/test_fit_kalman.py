@@ -26,7 +26,9 @@ def test_holding_a_moving_target_means_keeping_pace():
 def test_the_tuning_is_fitted_to_the_intention():
     data = square_trials(20)
     counts = 100 + intended_velocity(data, data.target, 0.2) * [1, 2]
-    tuning = create_decoder("fit-kalman").fit(data.replace(spikes=counts)).parameters["tuning"]
+    tuning = (
+        create_decoder("fit-kalman", lag=0).fit(data.replace(spikes=counts)).parameters["tuning"]
+    )
     np.testing.assert_allclose(tuning, [[0, 0, 1, 0, 100], [0, 0, 0, 2, 100]], atol=1e-8)
 
 
@@ -47,7 +49,7 @@ def test_the_cursor_is_feedback_with_no_uncertainty():
 @pytest.mark.parametrize("name", ["fit-kalman", "refit"])
 def test_without_targets_it_says_what_it_did_instead(name):
     decoder = create_decoder(name).fit(square_trials(10).replace(target=None))
-    assert "no targets" in decoder.notes[0]
+    assert "no targets" in " ".join(decoder.notes)
     assert not decoder.uses_target
     assert decoder.refits == (name == "refit")
 

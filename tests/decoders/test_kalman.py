@@ -61,7 +61,7 @@ def leading_units(lags, bins=4000):
 @pytest.mark.parametrize("name", ["kalman", "fit-kalman", "target-kalman"])
 @pytest.mark.parametrize("order", [1, 2, 5])
 def test_the_filter_agrees_with_filterpy(name, order):
-    decoder = create_decoder(name, order=order).fit(square_trials(20))
+    decoder = create_decoder(name, order=order, lag=0).fit(square_trials(20))
     test = square_trials(8, seed=1)
     means, _, _ = peer_states(decoder, test.spikes, test.target)
     assert_agrees(decoder, decoder.decode(test.spikes, target=test.target), means)
@@ -77,7 +77,7 @@ def test_wus_settings_agree_with_filterpy_on_pinball():
 
 @pytest.mark.parametrize("name", ["kalman", "target-kalman"])
 def test_the_smoother_agrees_with_filterpy(name):
-    decoder = create_decoder(name, smooth=True).fit(square_trials(20))
+    decoder = create_decoder(name, smooth=True, lag=0).fit(square_trials(20))
     test = square_trials(4, seed=1)
     means, covariances, predicted = peer_states(decoder, test.spikes, test.target)
     # filterpy's smoother has no control input, so the path that the input alone gives is taken out.
@@ -91,7 +91,7 @@ def test_the_smoother_agrees_with_filterpy(name):
 
 def test_the_fit_is_least_squares_and_never_crosses_a_join():
     data = square_trials(20)
-    decoder = create_decoder("kalman").fit(data)
+    decoder = create_decoder("kalman", lag=0).fit(data)
     states = np.column_stack([data.position - data.centre, data.velocity, np.ones(len(data))])
     moves = np.flatnonzero(data.age >= 2)
     motion = np.linalg.lstsq(states[moves - 1], states[moves, :4])[0].T
@@ -105,7 +105,7 @@ def test_the_fit_is_least_squares_and_never_crosses_a_join():
 
 
 def test_the_steady_state_gain_solves_the_riccati_equation():
-    decoder = create_decoder("kalman", steady_state=True).fit(square_trials(20))
+    decoder = create_decoder("kalman", steady_state=True, lag=0).fit(square_trials(20))
     peer, counts = peer_of(decoder), square_trials(1, seed=1).spikes[0]
     predicted = solve_discrete_are(peer.F.T, peer.H.T, peer.Q, peer.R)
     gain = predicted @ peer.H.T @ np.linalg.inv(peer.H @ predicted @ peer.H.T + peer.R)

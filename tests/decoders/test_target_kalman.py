@@ -19,27 +19,27 @@ def pulled_by(power):
 
 
 def test_the_pull_of_the_target_is_recovered():
-    model = create_decoder("target-kalman").fit(pulled_by(1)).parameters
+    model = create_decoder("target-kalman", lag=0).fit(pulled_by(1)).parameters
     np.testing.assert_allclose(model["pull"][:, :2], 0.3 * np.eye(2), atol=0.005)
 
 
 @pytest.mark.parametrize("power", [-1, 0.5, 1, 1.5])
 def test_box_cox_finds_the_true_power(power):
-    decoder = create_decoder("target-kalman").fit(pulled_by(power))
+    decoder = create_decoder("target-kalman", lag=0).fit(pulled_by(power))
     assert POWERS[decoder.parameters["box_cox"].argmax()] == power
     assert f"target is {power:g}." in decoder.notes[0]
 
 
 def test_box_cox_has_nothing_to_say_about_the_corners_of_a_square():
-    assert create_decoder("target-kalman").fit(square_trials(10)).notes == []
+    assert create_decoder("target-kalman", lag=0).fit(square_trials(10)).notes == []
 
 
 def test_it_says_when_it_lacks_targets():
     data = square_trials(10)
     with pytest.raises(InputError, match="no targets"):
-        create_decoder("target-kalman").fit(data.replace(target=None))
+        create_decoder("target-kalman", lag=0).fit(data.replace(target=None))
     with pytest.raises(InputError, match="needs the target"):
-        create_decoder("target-kalman").fit(data).step(data.spikes[0])
+        create_decoder("target-kalman", lag=0).fit(data).step(data.spikes[0])
 
 
 def test_it_beats_kalman_on_real_reaches_and_the_smoother_beats_both():

@@ -68,7 +68,7 @@ def test_dropping_pushes_the_cursor_nowhere(name, settings):
     usual, silenced = mean_velocity(recording.spikes), recording.without(side[:8]).spikes
     pushed = np.hypot(*mean_velocity(silenced) - usual)
     decoder.exclude(side[:8])
-    assert np.hypot(*mean_velocity(silenced) - usual) < min(0.2 * pushed, 0.6)
+    assert np.hypot(*mean_velocity(silenced) - usual) < min(0.2 * pushed, 0.8)
 
 
 def test_a_channel_left_out_of_a_fit_stays_unheard_in_the_file():

@@ -15,6 +15,7 @@ from bmitask.settings.layers import flatten
 from bmitask.settings.session import Settings
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format-1"
+FORMAT_2 = FORMAT_1.with_name("format-2")
 RESULTS = json.loads((FORMAT_1 / "results.json").read_text("utf-8"))
 """What commit cb07c15 gave for the files that it wrote, and the input that its decoders got."""
 
@@ -75,3 +76,21 @@ def test_each_session_of_that_release_gives_the_same_scores_and_rows(stored, nam
 def test_each_session_of_that_release_verifies(stored, name):
     verdict = verify(bmitask.load_session(stored / "sessions" / name))
     assert (verdict.verified, verdict.difference) == (True, None)
+
+
+@pytest.mark.parametrize("name", ["voltage", "click"])
+def test_each_session_of_format_2_verifies_with_the_same_scores(name):
+    expected = json.loads((FORMAT_2 / "results.json").read_text("utf-8"))[name]
+    session = bmitask.load_session(shutil.copytree(FORMAT_2 / name, name))
+    scores = session.scores()
+    assert {key: scores[key] for key in expected["scores"]} == pytest.approx(expected["scores"])
+    assert (verify(session).verified, session.spikes.sum()) == (
+        True,
+        pytest.approx(expected["sum"]),
+    )
+    decoder = bmitask.load_decoder(FORMAT_2 / f"{name}.decoder")
+    assert decoder.decode(session.spikes).velocity[-1] == pytest.approx(expected["last"], abs=1e-7)
+    assert (decoder.voltage is not None, "click_weights" in decoder.aids) == (
+        name == "voltage",
+        name == "click",
+    )

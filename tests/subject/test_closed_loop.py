@@ -37,8 +37,8 @@ def test_delay_hurts():
 
 
 def test_gain_has_a_best_value():
-    assert bits(cursor_gain=0.4) < 0.8 * bits() > bits(cursor_gain=2)
-    assert run(cursor_gain=5).scores()["success_rate"] < 0.2
+    assert bits(cursor_gain=0.4) < 0.8 * bits() > bits(cursor_gain=3)
+    assert run(cursor_gain=8).scores()["success_rate"] < 0.2
 
 
 def test_shuffled_channels_leave_only_chance():

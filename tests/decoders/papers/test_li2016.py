@@ -13,7 +13,7 @@ from bmitask_decoders.papers.li2016_offline import (
 
 def test_a_recording_serves_the_offline_tables_and_the_closed_loop_is_simulated():
     findings = reproduce(Request(square_trials(20).replace(target=None), quick=True))
-    decoding, encoding, control, _ = findings.tables.values()
+    decoding, encoding, control, _ = (t for name, t in findings.tables.items() if "Table" in name)
     assert decoding["Model"].tolist() == ["UKF2", "Kalman", "UKF1", "UKF1+A", "UKF1+PVI", "UKF1+SH"]
     assert "Others history" in encoding["Model"].tolist()
     assert control["Control"].tolist() == ["UKF2", "FIT Kalman", "UKF1", "hand"]

@@ -7,7 +7,7 @@ from bmitask_decoders.papers.shakhnarovich import METHODS, reproduce
 
 def test_simulated_sessions_fill_both_tables_and_the_springs_smooth():
     findings = reproduce(Request(quick=True))
-    accuracy, spectra = findings.tables.values()
+    accuracy, spectra, _ = findings.tables.values()
     assert accuracy["Decoder"].tolist() == spectra["Decoder"].tolist() == [*METHODS] * 3
     assert accuracy[["CC x", "CC y"]].min(axis=None) > 0.5
     assert {claim.data for claim in findings.claims} == {"simulated"}

@@ -9,7 +9,7 @@ from support.real_data import reaches
 
 
 def test_a_recording_with_landmarks_serves_both_tables():
-    findings = reproduce(Request(square_trials(40), quick=True))
+    findings = reproduce(Request(square_trials(200), quick=True))
     assert {claim.data for claim in findings.claims} == {"real"}
     assert all(claim.holds for claim in findings.claims)
 
