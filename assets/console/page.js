@@ -13,7 +13,7 @@ const SETTINGS = {
   "adaptation.method": "Adaptation",
   "reward.duration": "Reward (s)",
 };
-const CHOICES = { "adaptation.method": ["none", "smoothbatch", "rml"] };
+const CHOICES = { "adaptation.method": ["none", "smoothbatch", "rml", "normalise", "stabilise"] };
 const STATUSES = {
   running: "Running",
   waiting: "Waiting",

@@ -56,7 +56,7 @@ function newTile(number) {
 function paintWaveforms(canvas, values, points) {
   const pen = canvas.getContext("2d");
   const reach = Math.max(200, ...values.map(Math.abs));
-  const height = (value) => canvas.height * (0.4 - (0.58 * value) / reach);
+  const height = (value) => canvas.height * (0.5 - (0.48 * value) / reach);
   pen.clearRect(0, 0, canvas.width, canvas.height);
   pen.fillStyle = "#f5d442";
   pen.fillRect(0, height(-100), canvas.width, 1);

@@ -53,7 +53,7 @@ class Realignment:
         self._weight = TRUST / bin_width
         self._lean = Lean(stored, bin_width) if "lean" in stored else None
         self._covariance: Array | None = None
-        self._work: Iterator[None] = iter(())
+        self._work: Iterator[None] | None = None
         self._begin_batch()
 
     def learned(self) -> dict[str, Array]:
@@ -83,7 +83,8 @@ class Realignment:
             )
         if settings.method == "stabilise":
             self._collect(values, settings)
-            next(self._work, None)
+            if self._work is not None and next(self._work, "done"):
+                self._work = None
             return
         self._mix = self._scores = None
         self._scale = _rescaling(self._stored["variance"], self._variance)
@@ -113,7 +114,7 @@ class Realignment:
         self._count += len(rows)
         self._sum += rows.sum(axis=0)
         self._products += rows.T @ rows
-        if self._count * self._width >= settings.batch:
+        if self._count * self._width >= settings.batch and self._work is None:
             kept = 0.5 ** (self._count * self._width / settings.half_life)
             self._work = self._refit(self._count, np.asarray(self._sum), self._products, kept)
             self._begin_batch()

@@ -44,7 +44,7 @@ def test_it_says_when_it_lacks_targets():
 
 def test_it_beats_kalman_on_real_reaches_and_the_smoother_beats_both():
     plain, told, smoothed = (
-        evaluate(create_decoder(name, smooth=smooth), *reaches()).position.mse
+        evaluate(create_decoder(name, lag=0, smooth=smooth), *reaches()).position.mse
         for name, smooth in [("kalman", False), ("target-kalman", False), ("target-kalman", True)]
     )
     assert smoothed < told < 0.95 * plain
