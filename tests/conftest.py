@@ -35,6 +35,12 @@ def pytest_configure(config):
         os.environ["BMITASK_DATA"] = str(Path(os.environ["BMITASK_DATA"]).resolve())
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """Many tests wait on a stream in real time, and leave their core idle."""
+    return (os.cpu_count() or 1) + 2
+
+
 @pytest.fixture(autouse=True)
 def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -74,9 +74,9 @@ def test_folds_and_the_saved_estimates_agree(command):
 
 def test_a_sweep_and_the_encoding_models(command):
     summary = command(
-        "decode", "--vary lag=likeliest,0.25,uniform --predict-spikes --plot a.png --json"
+        "decode", "--vary lag=likeliest,0,uniform --predict-spikes --plot a.png --json"
     )
-    assert [row["value"] for row in summary["sweep"]] == ["likeliest", 0.25, "uniform"]
+    assert [row["value"] for row in summary["sweep"]] == ["likeliest", 0, "uniform"]
     assert summary["sweep"][0]["mse"] == summary["results"][0]["mse"]
     assert summary["sweep"][1]["mse"] != summary["results"][0]["mse"]
     assert len(summary["encoding"]) == 8

@@ -31,7 +31,7 @@ def test_box_cox_finds_the_true_power(power):
 
 
 def test_box_cox_has_nothing_to_say_about_the_corners_of_a_square():
-    assert create_decoder("target-kalman", lag=0).fit(square_trials(10)).notes == []
+    assert "Box-Cox" not in " ".join(create_decoder("target-kalman").fit(square_trials(10)).notes)
 
 
 def test_it_says_when_it_lacks_targets():

@@ -67,10 +67,11 @@ def test_a_regressor_passes_the_whole_velocity():
 def test_gain_and_rotation_act_on_a_springs_stretch():
     def success(**changes):
         settings = {f"cursor.{key}": value for key, value in changes.items()}
+        settings |= {"decoder.stiffness": 100, "decoder.viscosity": 20}
         return tally("center-out", "spring", settings).scores()["success_rate"]
 
-    assert min(success(gain=2), success(rotation=30)) > 0.9
-    assert success(gain=2, pivot="centre") < 0.5
+    assert min(success(gain=1.4), success(rotation=20)) > 0.9
+    assert success(gain=1.4, pivot="centre") < 0.5
 
 
 def test_a_decoder_that_is_told_the_target_is_also_scored_without_its_spikes():

@@ -1,5 +1,7 @@
 """Voltage from another process, into the installed `live`."""
 
+import sys
+
 import numpy as np
 
 import bmitask
@@ -7,7 +9,15 @@ from bmitask import FrontEnd
 from bmitask.running.verify import verify
 from support.browser import chromium
 from support.command import refusal, run_json
-from support.lsl import PATIENT, address_from, background, decoder_file, result_of, unique_name
+from support.lsl import (
+    PATIENT,
+    address_from,
+    background,
+    decoder_file,
+    process,
+    result_of,
+    unique_name,
+)
 from support.real_data import data_path
 from support.screen import wait_for
 from support.voltage import RATE, array_voltage
@@ -97,3 +107,22 @@ def test_a_flat_file_must_fit_its_description():
     assert "all of --channels, --rate and --dtype" in refusal(*serve, "--channels=4")
     message = refusal(*serve, "--channels=4", "--rate=30000", "--dtype=int16")
     assert "isn't a whole number of samples" in message
+
+
+def test_a_machine_that_cannot_keep_up_says_so():
+    name = unique_name()
+    slow = """
+import time
+from bmitask import FrontEnd
+from bmitask.cli.app import main
+push = FrontEnd.push
+FrontEnd.push = lambda front, chunk: time.sleep(3 * len(chunk) / front.rate) or push(front, chunk)
+main()
+"""
+    options = "--stream", name, "--decoder", decoder_file(4), "--out=s", "--set=stream.stall=0.3"
+    command = sys.executable, "-c", slow, *LIVE, *options, "--set=voltage.baseline=0.1"
+    with served(name, array_voltage(4), "--loop"), process(command) as task:
+        said = task.communicate()[1]
+    assert "so the cursor is frozen until this machine has caught up" in said
+    assert "can't keep up with the voltage" in said
+    assert verify(bmitask.load_session("s")).identical

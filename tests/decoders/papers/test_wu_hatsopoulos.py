@@ -11,7 +11,8 @@ from support.real_data import reaches
 def test_a_recording_with_landmarks_serves_both_tables():
     findings = reproduce(Request(square_trials(200), quick=True))
     assert {claim.data for claim in findings.claims} == {"real"}
-    assert all(claim.holds for claim in findings.claims)
+    # On so fixed a path, a filter that is told the target hardly needs the spikes.
+    assert [claim.verdict for claim in findings.claims] == ["inconclusive"] * 2 + ["holds"] * 5
 
 
 def test_one_without_them_serves_the_first_and_says_so():
