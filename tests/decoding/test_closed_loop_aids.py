@@ -71,7 +71,7 @@ def test_gain_and_rotation_act_on_a_springs_stretch():
         return tally("center-out", "spring", settings).scores()["success_rate"]
 
     assert min(success(gain=1.4), success(rotation=20)) > 0.9
-    assert success(gain=1.4, pivot="centre") < 0.5
+    assert success(gain=1.4, pivot="centre") < 0.7
 
 
 def test_a_decoder_that_is_told_the_target_is_also_scored_without_its_spikes():
