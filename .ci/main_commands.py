@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from threading import Thread
 
 import psutil
 
@@ -20,11 +21,25 @@ BMITASK = [sys.executable, "-m", "bmitask"]
 
 def run(line):
     """Its output goes through a pipe, which on Windows is cp1252."""
-    done = subprocess.run([*BMITASK, *line.split()], capture_output=True, stdin=subprocess.DEVNULL)
-    if done.returncode:
-        sys.exit(f"Failed: bmitask {line}\n{done.stderr.decode(errors='replace')}")
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    process, output, errors = (
+        subprocess.Popen([*BMITASK, *line.split()], bufsize=0, **pipes),
+        [],
+        [],
+    )
+    readers = [
+        Thread(target=lines.extend, args=[pipe], daemon=True)
+        for lines, pipe in ((output, process.stdout), (errors, process.stderr))
+    ]
+    for reader in readers:
+        reader.start()
+    process.wait()
+    for reader in readers:
+        reader.join(10)  # Wine's desktop can inherit a pipe, which then never ends.
+    if process.returncode:
+        sys.exit(f"Failed: bmitask {line}\n{b''.join(errors).decode(errors='replace')}")
     print(f"ok  bmitask {line}", flush=True)
-    return done.stdout
+    return b"".join(output)
 
 
 def result(line):
