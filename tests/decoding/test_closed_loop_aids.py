@@ -109,7 +109,10 @@ def test_with_no_click_in_the_neurons_only_the_hand_can_click():
 
 def test_live_decodes_the_click_of_a_subject_in_another_process():
     bmitask.simulate("grid", "kalman", duration=1, settings=CLICK, out="before")
-    name, options = unique_name(), ("--decoder=before", "--set=task.select=click", "--duration=12")
+    name, options = (
+        unique_name(),
+        ("--decoder=before", "--set=task.select=click", "--duration=12", "--seed=0"),
+    )
     with background("stream", "--name", name):
         scores = run_json("live", "grid", "--stream", name, "--headless", *options, *PATIENT)
     assert scores["acquired"] >= 2

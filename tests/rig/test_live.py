@@ -27,7 +27,13 @@ from support.screen import NO_DISPLAY, wait_for
 from support.terminal import Terminal
 
 FREE_REWARDS = [
-    f"--set={s}" for s in ("task.diameter=20", "trial.under_cursor=counts", "reward.settle=0")
+    f"--set={s}"
+    for s in (
+        "task.diameter=20",
+        "cursor.gain=0.01",
+        "trial.under_cursor=counts",
+        "reward.settle=0",
+    )
 ]
 
 
