@@ -13,6 +13,7 @@ from bmitask import Cue, Decoder, DecoderSettings, Estimate, InputError, Paramet
 from bmitask.arrays import Array
 from bmitask.settings.control import AdaptationSettings
 
+from .maths.boost import boost_for
 from .maths.gaussian import LinearFit, covariance_of, fit_linear, second_moment
 from .maths.intention import is_pursuit
 from .maths.kinematics import (
@@ -28,9 +29,6 @@ from .maths.linear_filter import LinearFilter
 from .maths.observation import Observation, fit_observation
 from .maths.order import HIGHEST_ORDER, information_criteria
 from .maths.roots import signed_root
-
-MOST_BOOST = 3.0
-"""The limit of `unit_gain`. Units that need more would give mostly noise."""
 
 
 class KalmanSettings(DecoderSettings):
@@ -141,7 +139,7 @@ class Kalman(Decoder):
         if self.settings.closed_loop and self._size > 2:
             self._filters.append(self._control_filter())
             passed = self._filters[1].steady_response().diagonal()[VELOCITY].mean()
-            self._boost = 1 / np.clip(passed, 1 / MOST_BOOST, 1) if fitted["unit_gain"] else 1
+            self._boost = boost_for(passed) if fitted["unit_gain"] else 1
 
     def start(self) -> None:
         self._delay.start()

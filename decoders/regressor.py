@@ -11,6 +11,7 @@ from bmitask.arrays import Array
 from bmitask.decoding.base import LawName
 from bmitask.decoding.probe import Probe
 
+from .maths.boost import boost_for
 from .maths.history import History, pool, pool_latest, window_edges
 from .maths.roots import signed_root
 from .maths.validation import BLOCKS
@@ -20,10 +21,6 @@ LONGEST_HISTORY, LOOP_HISTORY = 60.0, 0.3
 
 _CHUNK = 1024
 """How many bins are decoded at once, which bounds the memory that a long recording needs."""
-
-
-MOST_BOOST = 3.0
-"""The limit of `unit_gain`. A fit that needs more would give mostly noise."""
 
 
 class RegressorSettings(DecoderSettings):
@@ -130,7 +127,7 @@ def with_boost(decoder: Decoder, recording: Recording) -> Parameters:
     if not (getattr(decoder.settings, "unit_gain", False) and Probe.suits(decoder, recording)):
         return {}
     passed, _ = Probe(decoder, recording).response()
-    return {"boost": 1 / np.clip(passed, 1 / MOST_BOOST, 1)}
+    return {"boost": np.array(boost_for(passed))}
 
 
 def boost_of(decoder: Decoder) -> float:
