@@ -4,6 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .api.environments import make_env
+    from .api.sessions import live, play
+    from .api.studies import compare, decode, sweep
     from .decoding.base import Cue, Decoder, DecoderSettings, Estimate, Parameters
     from .decoding.conformance import check_decoder
     from .decoding.create import create_decoder
@@ -33,17 +36,26 @@ __all__ = [
     "Task",
     "TaskSettings",
     "check_decoder",
+    "compare",
     "connect",
     "create_decoder",
+    "decode",
     "fit_monkey",
+    "live",
     "load_decoder",
     "load_recording",
     "load_session",
+    "make_env",
+    "play",
     "simulate",
+    "sweep",
 ]
 
 # Names load on first use, so that `bmitask --help` imports no numerical library.
 _HOMES = {
+    "api.environments": ("make_env",),
+    "api.sessions": ("live", "play"),
+    "api.studies": ("compare", "decode", "sweep"),
     "decoding.base": ("Cue", "Decoder", "DecoderSettings", "Estimate", "Parameters"),
     "decoding.conformance": ("check_decoder",),
     "decoding.create": ("create_decoder",),

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+RADIUS_HINT = "A target's size is its diameter, which is twice its radius."
+
 
 class InputError(ValueError):
     """A mistake in the input. The message names the cause and the fix; the exit status is 2."""
@@ -18,5 +20,7 @@ def unknown(
     choices = sorted(known)
     nearest = get_close_matches(name, choices, n=1)
     hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
+    if kind == "setting" and "radius" in name and not any("radius" in key for key in nearest):
+        hint = f" {RADIUS_HINT} Set task.diameter, or for center-out's ring, task.distance."
     shown = ", ".join(choices if listed is None else listed)
     return InputError(f"Unknown {kind} '{name}'.{hint} Choose from: {shown}.")

@@ -1,13 +1,14 @@
-"""Showing on standard error how far a long fit has come. A quick one shows nothing."""
+"""Showing how far long work has come: on standard error, or in a notebook as a bar."""
 
 import sys
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
+from html import escape
 from threading import Event, Thread
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 
@@ -28,14 +29,21 @@ _current: ContextVar[_Work | None] = ContextVar("work", default=None)
 
 
 @contextmanager
-def shown_if_slow(description: str | None) -> Iterator[None]:
-    """Only the outermost is shown. With None, the caller shows progress in its own way."""
+def shown_if_slow(
+    description: str | None, share: Callable[[], float] | None = None
+) -> Iterator[None]:
+    """Only the outermost is shown. With None, the caller shows progress in its own way.
+
+    ``share`` gives how much is done, in place of `part` and `steps`. Another thread calls it.
+    """
     if _current.get() is not None:
         yield
         return
     work, ended = _Work(), Event()
     token = _current.set(work)
-    watcher = Thread(target=_show, args=(description, work, ended), name="progress", daemon=True)
+    # With the caller's context, by which a notebook knows which cell the output is for.
+    arguments = _show, description, share or (lambda: work.done), ended
+    watcher = Thread(target=copy_context().run, args=arguments, name="progress", daemon=True)
     if description:
         watcher.start()
     try:
@@ -45,6 +53,14 @@ def shown_if_slow(description: str | None) -> Iterator[None]:
         ended.set()
         if description:
             watcher.join(1)  # A terminal can block.
+
+
+@contextmanager
+def counted(description: str) -> Iterator[Callable[[int, int], None]]:
+    """Like `shown_if_slow`. It yields a function that takes the steps done and their total."""
+    work = _Work()
+    with shown_if_slow(description, lambda: work.done):
+        yield lambda done, total: setattr(work, "done", done / max(total, 1))
 
 
 @contextmanager
@@ -66,13 +82,31 @@ def steps(items: Collection[Item]) -> Iterator[Item]:
             yield item
 
 
-def _show(description: str, work: _Work, ended: Event) -> None:
-    began, line = time.monotonic(), ""
+def _show(description: str, share: Callable[[], float], ended: Event) -> None:
+    began, line, bar = time.monotonic(), "", None
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    in_notebook = hasattr(shell, "kernel")
     with suppress(OSError, ValueError, AttributeError):  # Standard error may be closed, or None.
-        terminal = sys.stderr.isatty()
-        while not ended.wait(PATIENCE if not line else REWRITE_PERIOD if terminal else LINE_PERIOD):
-            share = f"{min(work.done, 0.99):.0%} after " if work.done else ""
-            line = f"{description}: {share}{time.monotonic() - began:.0f} s"
-            print(line, end="\r" if terminal else "\n", file=sys.stderr, flush=True)
-        if line and terminal:
+        rewrites = in_notebook or sys.stderr.isatty()
+        while not ended.wait(PATIENCE if not line else REWRITE_PERIOD if rewrites else LINE_PERIOD):
+            done = min(share(), 0.99)
+            after = f"{done:.0%} after " if done else ""
+            line = f"{description}: {after}{time.monotonic() - began:.0f} s"
+            if in_notebook:
+                value = f' value="{done:.3f}"' if done else ""
+                bar = _display(bar, line, f"<progress{value}></progress> {escape(line)}")
+            else:
+                print(line, end="\r" if rewrites else "\n", file=sys.stderr, flush=True)
+        if bar is not None:
+            _display(bar, "", "")
+        elif line and rewrites:
             print(" " * len(line), end="\r", file=sys.stderr, flush=True)
+
+
+def _display(handle: Any, text: str, html: str) -> Any:
+    """Plain HTML, which needs no widget to be installed."""
+    content = {"text/plain": text, "text/html": html}
+    if handle is None:
+        return sys.modules["IPython.display"].display(content, raw=True, display_id=True)
+    handle.update(content, raw=True)
+    return handle

@@ -8,17 +8,19 @@ from pathlib import Path
 from shutil import rmtree
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .decoding.base import Decoder
+from .decoding.create import DecoderLike
 from .files import user_path
 from .loop.frame import Sink, Source
+from .progress import shown_if_slow
 from .recording import Recording
-from .running.conduct import conduct
+from .running.conduct import Attachment, conduct
 from .running.earlier import Resumed, neurons_behind
+from .running.given_task import GivenTask, TaskLike
 from .running.pacer import Paced
 from .running.plan import Plan, make_plan
+from .running.rehearsal import rehearse
 from .running.run import Run
-from .settings.layers import merge, nest
-from .storage.session import Session, load_session
+from .storage.session import Session
 from .subject.brain import Brain
 from .subject.simulated import SimulatedSubject
 from .subject.tuning import Tuning
@@ -42,7 +44,14 @@ class Simulation(NamedTuple):
     monkey_fit: dict[str, Any] | None = None
     """How well the monkey predicts the recording that it was fitted to."""
 
-    def run(self, out: Path | None, stage: "Stage | None" = None, *, signals: bool = True) -> Run:
+    def run(
+        self,
+        out: Path | None,
+        stage: "Stage | None" = None,
+        *,
+        signals: bool = True,
+        attachments: Sequence[Attachment] = (),
+    ) -> Run:
         """On a ``stage``, every block but those for fitting runs in real time."""
         source: Source = SimulatedSubject(self.plan.settings, self.brain)
         if stage is not None:
@@ -54,14 +63,15 @@ class Simulation(NamedTuple):
             mode="simulate",
             real_time=stage is not None,
             info={"twin": self.twin, "monkey_fit": self.monkey_fit},
+            attachments=attachments,
             stage=stage,
             signals=signals,
         )
 
 
 def simulation_plan(
-    task: str | Path | None,
-    decoder: str | Path | Decoder | None,
+    task: TaskLike | GivenTask | None,
+    decoder: DecoderLike | None,
     settings: Mapping[str, Any] | None,
     *,
     defaults: Mapping[str, Any] | None = None,
@@ -77,27 +87,28 @@ def simulation_plan(
 
 
 def prepare(
-    task: str | Path | None,
-    decoder: str | Path | Decoder | None,
+    task: TaskLike | GivenTask | None,
+    decoder: DecoderLike | None,
     settings: Mapping[str, Any] | None,
     *,
-    duration: float | None,
+    duration: float | str | None,
     seed: int | None,
     twin_of: Recording | None,
     resume: str | Path | Session | None = None,
     monkey: "FittedMonkey | None" = None,
+    defaults: Mapping[str, Any] | None = None,
 ) -> Simulation:
-    if monkey is not None:
-        settings = merge(nest(monkey.settings), nest(settings or {}))
+    twin = {"neurons.count": twin_of.units} if twin_of else {}
     plan = simulation_plan(
         task,
         decoder,
-        settings,
+        monkey.under(settings) if monkey else settings,
         duration=duration,
         seed=seed,
-        defaults=neurons_behind(decoder) | ({"neurons.count": twin_of.units} if twin_of else {}),
+        defaults={**(defaults or {}), **neurons_behind(decoder), **twin},
         resume=None if resume is None else Resumed(resume, same_seed=True),
     )
+    rehearse(plan)
     report = None if monkey is None else monkey.report
     if twin_of is None:
         return Simulation(plan, Brain.for_plan(plan), None, report)
@@ -108,10 +119,10 @@ def prepare(
 
 
 def simulate(
-    task: str | Path | None = None,
-    decoder: str | Path | Decoder | None = None,
+    task: TaskLike | None = None,
+    decoder: DecoderLike | None = None,
     *,
-    duration: float | None = None,
+    duration: float | str | None = None,
     seed: int | None = None,
     settings: Mapping[str, Any] | None = None,
     neurons_from: Recording | None = None,
@@ -122,9 +133,9 @@ def simulate(
     """Run the simulated monkey, after calibrating if the decoder isn't fitted yet.
 
     Args:
-        task: By default ``center-out``.
-        decoder: A name, a fitted file, a session's folder or a decoder. By default ``hand``.
-        duration: Scored time, in seconds.
+        task: A name, a file, a class or an object. By default ``center-out``.
+        decoder: The same, a session's folder or a scikit-learn regressor. By default ``hand``.
+        duration: Scored time, in seconds or with a unit.
         settings: Such as ``{"neurons.count": 32}``.
         neurons_from: A recording to make the neurons a twin of.
         out: The session's folder. Without one, it lasts only as long as the returned object.
@@ -144,8 +155,9 @@ def simulate(
     )
     folder = user_path(tempfile.mkdtemp(prefix="bmitask-") if out is None else out)
     try:
-        setup.run(folder, signals=False)
-        session = load_session(folder)
+        runs: list[Run] = []
+        with shown_if_slow("Simulating", lambda: _share_done(runs[0]) if runs else 0):
+            session = setup.run(folder, signals=False, attachments=[runs.append]).session()
     except BaseException:
         if out is None:
             rmtree(folder, ignore_errors=True)
@@ -153,6 +165,11 @@ def simulate(
     if out is None:
         weakref.finalize(session, rmtree, folder, ignore_errors=True)
     return session
+
+
+def _share_done(run: Run) -> float:
+    length = sum(block.duration or 0 for block in run.plan.blocks)
+    return run.engine.tick * run.plan.settings.loop.tick / length if length else 0
 
 
 def run_unlogged(plan: Plan, sinks: Sequence[Sink] = (), tuning: Tuning | None = None) -> Run:

@@ -1,4 +1,4 @@
-"""A lab's own task. Try it with: bmitask simulate shrinking_task:Shrinking"""
+"""A lab's own task. Try it with: bmitask simulate shrinking_task.py"""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""A lab's own decoder. Try: bmitask simulate center-out --decoder smoothed_decoder:Smoothed"""
+"""A lab's own decoder. Try: bmitask simulate center-out --decoder smoothed_decoder.py"""
 
 import numpy as np
 from pydantic import Field

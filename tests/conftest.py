@@ -50,10 +50,11 @@ def _in_scratch_folder(tmp_path, monkeypatch):
 def pytest_runtest_makereport():
     """Where everything that the tests need is installed, a skip would hide a fault.
 
-    Only the rights of root can't be installed.
+    Only the rights of root can't be installed, and PyTorch is optional.
     """
     report = yield
-    if report.skipped and os.environ.get("BMITASK_NO_SKIPS") and "root" not in report.longrepr[2]:
+    excused = report.skipped and any(word in report.longrepr[2] for word in ("root", "optional:"))
+    if report.skipped and os.environ.get("BMITASK_NO_SKIPS") and not excused:
         report.outcome = "failed"
         report.longrepr = f"BMITASK_NO_SKIPS is set, but this test skipped: {report.longrepr}"
     return report

@@ -31,6 +31,10 @@ def cells(table: pd.DataFrame) -> list[list[str]]:
     return [[cell(value) for value in row] for row in table.itertuples(index=False)]
 
 
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(cells(table), columns=table.columns)
+
+
 def plus_minus(mean: float, error: float) -> str:
     if math.isnan(mean):
         return MISSING

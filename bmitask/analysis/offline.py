@@ -42,7 +42,7 @@ def shuffled(recording: Recording, seed: int = 0) -> Recording:
 
 def unfitted(decoder: Decoder, **changes: Any) -> Decoder:
     """A new decoder of the same kind, with the same settings but for ``changes``."""
-    return type(decoder)(**(decoder.settings.model_dump(exclude_unset=True) | changes))
+    return decoder.remade(**changes)
 
 
 @one_thread

@@ -9,8 +9,9 @@ from ..decoding.base import Decoder
 from ..errors import InputError, unknown
 from ..merging import merge_bins, merge_factor
 from ..recording import Recording
-from ..settings.layers import parse_value
+from ..settings.layers import nest, parse_value
 from ..threads import one_thread
+from ..times import read_times
 from .accuracy import Accuracy
 from .offline import evaluate, mean_accuracy, unfitted
 
@@ -35,16 +36,28 @@ class Point(NamedTuple):
 
 
 def parse_sweep(text: str, decoders: Sequence[Decoder]) -> tuple[str, list[Any]]:
-    """The key and values of ``KEY=V1,V2,...``, checked before any slow work."""
+    """The key and values of ``KEY=V1,V2,...``."""
     key, _, listed = text.partition("=")
-    key = key.strip().lower().replace("-", "_")
     values = [parse_value(value) for value in listed.split(",") if value.strip()]
     if not values:
         raise InputError(f"'{text}' isn't KEY=V1,V2. Write it like --vary lag=0,0.07,0.14.")
+    return checked_sweep(key, values, decoders)
+
+
+def checked_sweep(
+    key: str, given: Sequence[Any], decoders: Sequence[Decoder]
+) -> tuple[str, list[Any]]:
+    """Call this before any slow work."""
+    key = key.strip().lower().replace("-", "_")
+    name, values = key.removeprefix("decoder."), np.asarray(given, object).tolist()
+    if not (isinstance(values, list) and values):
+        raise InputError(f"Give {key} a list of values.")
+    if key in ("bin_width", "training") or any(d.Settings.is_time(name) for d in decoders):
+        values = [read_times(value) for value in values]
     for decoder in decoders:
         _require_key(decoder, key)
         for value in () if key in DATA_KEYS else values:
-            unfitted(decoder, **{key.removeprefix("decoder."): value})
+            unfitted(decoder, **nest({name: value}))
     return key, values
 
 
@@ -86,8 +99,8 @@ def widen_bins(recording: Recording, factor: int, lag: int = 0) -> Recording:
 
 
 def _require_key(decoder: Decoder, key: str) -> None:
-    settings = decoder.Settings.model_fields
-    if key not in DATA_KEYS and key.removeprefix("decoder.") not in settings:
+    settings = decoder.setting_names
+    if key not in DATA_KEYS and key.removeprefix("decoder.").partition(".")[0] not in settings:
         raise unknown(f"thing to vary for {decoder.name}:", key, [*DATA_KEYS, *settings])
 
 
@@ -96,7 +109,7 @@ def _cases(
 ) -> Iterator[Case]:
     decoder, train, test = case
     if key not in DATA_KEYS:
-        yield unfitted(decoder, **{key.removeprefix("decoder."): value}), train, test
+        yield unfitted(decoder, **nest({key.removeprefix("decoder."): value})), train, test
     elif isinstance(value, bool) or not isinstance(value, int | float) or not value > 0:
         raise InputError(f"{key} can't be {value!r}: it should be a number above 0.")
     elif key == "bin_width":

@@ -14,6 +14,7 @@ import typer
 from ..errors import InputError
 from ..files import user_path
 from .output import never_fail_on_a_character, note
+from .typed import Command, SendCommand, with_dashes
 
 COMMANDS = (
     "play",
@@ -54,11 +55,16 @@ def _with_home_expanded(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "token_normalize_func": with_dashes},
+)
 for name in COMMANDS:
     # A note may begin with a dash, and a number with a minus sign.
     settings = {"ignore_unknown_options": name == "send"}
-    app.command(name, context_settings=settings)(
+    app.command(name, cls=SendCommand if name == "send" else Command, context_settings=settings)(
         _with_home_expanded(import_module(f".{name}", __package__).command)
     )
 
@@ -86,12 +92,21 @@ def main() -> None:
     never_fail_on_a_character()
     try:
         app(prog_name="bmitask")
-    except InputError as error:
-        note(f"Error: {error}")
-        sys.exit(2)
-    except OSError as error:
-        # Even asking whether a path exists fails in these two ways.
-        if error.filename is None or error.errno not in (errno.EACCES, errno.ENAMETOOLONG):
+    except Exception as error:
+        if (message := _as_mistake(error)) is None:
             raise
-        note(f"Error: Can't use {error.filename}: {error.strerror}. Choose another path.")
+        note(f"Error: {message}")
         sys.exit(2)
+
+
+def _as_mistake(error: Exception) -> str | None:
+    """None if it isn't the user's."""
+    from ..blame import explained, users_line
+
+    if isinstance(error, InputError) or users_line(error):
+        return explained(error)
+    # Even asking whether a path exists fails in these two ways.
+    unusable = isinstance(error, OSError) and error.errno in (errno.EACCES, errno.ENAMETOOLONG)
+    if isinstance(error, OSError) and unusable and error.filename is not None:
+        return f"Can't use {error.filename}: {error.strerror}. Choose another path."
+    return None

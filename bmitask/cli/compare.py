@@ -11,6 +11,7 @@ from .monkey_options import MonkeyFrom, describe, read_monkey, with_monkey
 from .output import progress_bar
 from .recording_options import ReadOptions, reads_recordings
 from .study_output import print_frame
+from .typed import parse_time
 
 if TYPE_CHECKING:
     from ..studies.comparison import Comparison
@@ -32,7 +33,11 @@ def command(
     duration: options.Duration = None,
     familiarisation: Annotated[
         float | None,
-        Option(metavar="SECONDS", help="Unscored time with each decoder. Default: the duration."),
+        Option(
+            metavar="SECONDS",
+            parser=parse_time,
+            help="Unscored time with each decoder. Default: the duration.",
+        ),
     ] = None,
     seed: options.Seed = None,
     by: Annotated[
@@ -98,15 +103,8 @@ def command(
 
 
 def _print(comparison: "Comparison") -> None:
-    from ..analysis.labels import score_title
-
-    print_frame(
-        f"{comparison.task}: {comparison.caption}", comparison.table(), spare=["Its 95% CI"]
-    )
-    if comparison.can_test:
-        print_frame(
-            f"Paired t-tests: {score_title(comparison.score)}",
-            comparison.pairs_table(),
-            spare=["t", "p", "Significant"],
-        )
-    print(comparison.verdict(), *comparison.notes, sep="\n")
+    tables, lines = comparison.summary()
+    spares = ["Its 95% CI"], ["t", "p", "Significant"]
+    for (title, table), spare in zip(tables.items(), spares, strict=False):
+        print_frame(title, table, spare=spare)
+    print(*lines, sep="\n")

@@ -1,5 +1,6 @@
 """``bmitask fit``: fit a decoder on whole recordings, and save it."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,14 +12,15 @@ from .options import Assignments, Config, Json
 from .output import note, print_json
 from .recording_options import (
     RECORDING_HELP,
-    Offline,
     ReadOptions,
     offline_settings,
+    read_recording,
     reads_recordings,
 )
 
 if TYPE_CHECKING:
     from ..recording import Recording
+    from ..studies.decode import Offline
 
 BLOCK_HELP = "Use only this block of each session: its index, its name, calibration or test."
 
@@ -28,7 +30,7 @@ def command(
     paths: Annotated[list[Path], Argument(metavar="RECORDING...", help=RECORDING_HELP)],
     out: Annotated[Path, Option("--out", metavar="FILE", help="The new file for the decoder.")],
     reading: ReadOptions,
-    name: Annotated[str, Option("--decoder", metavar="D", help="A decoder's name.")] = "kalman",
+    name: Annotated[str, Option("--decoder", metavar="D", help="A name, or file.py.")] = "kalman",
     blocks: Annotated[
         list[str] | None, Option("--block", metavar="BLOCK", help=f"{BLOCK_HELP} Repeatable.")
     ] = None,
@@ -41,7 +43,7 @@ def command(
 
     refuse_existing(out)
     settings = offline_settings([name], config, assignments)
-    (decoder,), excluded, _ = settings
+    decoder, excluded = settings.decoders[name], settings.excluded
     if decoder.units:
         raise InputError(f"{name} is fitted already. To fit anew, pass --decoder {decoder.name}.")
     recording = _joined(paths, reading, blocks, settings)
@@ -76,15 +78,16 @@ def command(
 
 
 def _joined(
-    paths: list[Path], reading: ReadOptions, blocks: list[str] | None, settings: Offline
+    paths: list[Path], reading: ReadOptions, blocks: list[str] | None, settings: "Offline"
 ) -> "Recording":
     from ..analysis.offline import joined
 
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("A recording is given twice. Give each once.")
-    first = settings.read(paths[0], reading, blocks=blocks)
+    first = settings.read(partial(read_recording, paths[0], reading), blocks=blocks)
     rest = {
-        str(path): settings.read(path, reading, blocks=blocks, like=first) for path in paths[1:]
+        str(path): settings.read(partial(read_recording, path, reading), blocks=blocks, like=first)
+        for path in paths[1:]
     }
     return joined({str(paths[0]): first} | rest)
 

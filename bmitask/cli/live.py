@@ -5,13 +5,10 @@ from typing import Annotated
 
 from typer import Option
 
-from ..errors import unknown
 from . import options
 from .lsl_options import Network
 from .output import note
 from .summary import print_run
-
-WAITS = ("operator", "recorder")
 
 
 def command(
@@ -56,8 +53,6 @@ def command(
     from ..settings.layers import user_table
     from ..streams.network import configure
 
-    for wait in set(waits or ()).difference(WAITS):
-        raise unknown("--wait", wait, WAITS)
     configure(network)
     planner = partial(
         make_plan,

@@ -38,9 +38,7 @@ def read_monkey(path: Path | None, reading: ReadOptions) -> "FittedMonkey | None
 
 def with_monkey(monkey: "FittedMonkey | None", table: dict[str, Any]) -> dict[str, Any]:
     """The user's settings, on top of the fitted ones."""
-    from ..settings.layers import merge, nest
-
-    return table if monkey is None else merge(nest(monkey.settings), table)
+    return table if monkey is None else monkey.under(table)
 
 
 def describe(monkey: "FittedMonkey | None") -> list[str]:

@@ -5,12 +5,15 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from .typed import parse_time
+
 Task = Annotated[
-    str, Argument(metavar="TASK", help="A task's name, a preset or a TOML file. See: bmitask list")
+    str,
+    Argument(metavar="TASK", help="A name, a preset, a TOML file or file.py. See: bmitask list"),
 ]
 TaskOrResumed = Annotated[
     str | None,
-    Argument(metavar="TASK", help="A task's name, a preset or a TOML file. See: bmitask list"),
+    Argument(metavar="TASK", help="A name, a preset, a TOML file or file.py. See: bmitask list"),
 ]
 Resume = Annotated[
     Path | None,
@@ -27,12 +30,15 @@ DecoderName = Annotated[
     Option(
         "--decoder",
         metavar="D",
-        help="A name to calibrate, a file from `fit`, a session for its last one, or hand. "
-        "Default: the resumed session's kind, or else kalman; hand for play.",
+        help="A name or file.py to calibrate, a file from `fit`, a session for its last one, or "
+        "hand. Default: the resumed session's kind, or else kalman; hand for play.",
     ),
 ]
 Duration = Annotated[
-    float | None, Option("--duration", metavar="SECONDS", help="Scored time, after calibration.")
+    float | None,
+    Option(
+        "--duration", metavar="SECONDS", parser=parse_time, help="Scored time, after calibration."
+    ),
 ]
 Seed = Annotated[int | None, Option("--seed", help="The seed of all randomness.")]
 OutFolder = Annotated[

@@ -46,17 +46,12 @@ def command(
     from ..game.stick_screen import calibrate_joystick
     from ..inputs.devices import open_hand
     from ..inputs.joystick import Joystick
-    from ..rig.outputs import rig_outputs
+    from ..rig.outputs import choose_network, rig_outputs
     from ..settings.layers import user_table
     from ..storage.folder import refuse_taken
 
     refuse_taken(out)
-    if publish:
-        from ..streams.network import configure
-
-        configure(network)
-    elif network:
-        raise InputError("--network is for the streams that --publish makes. Add --publish.")
+    choose_network(publish=publish, network=network)
     device, table = device.lower(), user_table(config, assignments)
     decoder = options.decoder_or("hand", decoder, resume)
     new_plan = partial(

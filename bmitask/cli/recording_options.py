@@ -1,26 +1,26 @@
 """The options of every command that reads a recording, declared once."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import asdict, fields
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from ..errors import InputError
 from ..readers.options import ReadOptions
 from .output import note
+from .typed import parse_time
 
 if TYPE_CHECKING:
-    from ..decoding.base import Decoder
     from ..readers.load import SpikeCounts
     from ..recording import Recording
+    from ..studies.decode import Offline
 
 __all__ = [
     "RECORDING_HELP",
-    "Offline",
     "ReadOptions",
     "RecordingPath",
     "offline_settings",
@@ -41,7 +41,12 @@ def reads_recordings(command: Callable[..., None]) -> Callable[..., None]:
             inspect.Parameter.KEYWORD_ONLY,
             default=option.default,
             annotation=Annotated[
-                option.type, Option(f"--{option.name.replace('_', '-')}", **option.metadata)
+                option.type,
+                Option(
+                    f"--{option.name.replace('_', '-')}",
+                    **option.metadata,
+                    parser=parse_time if option.metadata.get("metavar") == "SECONDS" else None,
+                ),
             ],
         )
         for option in fields(ReadOptions)
@@ -76,40 +81,22 @@ def read_spikes(path: Path, reading: ReadOptions) -> "SpikeCounts":
     return counts
 
 
-class Offline(NamedTuple):
-    """What the settings say, in a command that runs no session."""
-
-    decoders: list["Decoder"]
-    excluded: Sequence[int | str] | None
-    voltage: dict[str, Any]
-
-    def read(self, path: Path, reading: ReadOptions, **more: Any) -> "Recording":
-        return read_recording(
-            path, reading, voltage=self.voltage, exclude=self.excluded or (), **more
-        )
-
-
 def offline_settings(
     names: list[str], config: Path | None, assignments: list[str] | None
-) -> Offline:
-    from ..decoding.create import create_decoders
-    from ..running.earlier import open_decoder
-    from ..settings.layers import flatten, parse_assignments, user_table
+) -> "Offline":
+    from ..settings.layers import flatten, merge, parse_assignments, user_table
     from ..settings.session import Settings
+    from ..studies.decode import OFFLINE_SECTIONS, Offline
 
-    table, used = user_table(config, assignments), ("decoder", "channels", "voltage")
-    decoders = create_decoders(names, table.get("decoder", {}), open_decoder)
-    # A file may also serve sessions, so it may have their settings, if they are sound.
-    settings = Settings.from_table(table)
-    for key in flatten(parse_assignments(assignments or ())):
-        if key.partition(".")[0] not in used:
+    typed = parse_assignments(assignments or ())
+    table = merge(user_table(config, None), typed)
+    Settings.from_table(table)
+    for key in flatten(typed):
+        if key.partition(".")[0] not in OFFLINE_SECTIONS:
             raise InputError(
                 f"{key} doesn't apply here. Only decoder, channels and voltage settings do."
             )
-    if unused := sorted(table.keys() - set(used)):
-        note(f"These settings don't apply here, and were not used: {', '.join(unused)}.")
-    excluded = settings.channels.exclude if table.get("channels") else None
-    return Offline(decoders, excluded, table.get("voltage", {}))
+    return Offline.of({name: name for name in names}, table)
 
 
 def _print_notes(path: Path, notes: tuple[str, ...]) -> None:

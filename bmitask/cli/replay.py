@@ -10,6 +10,7 @@ from typer import Exit, Option
 from ..errors import InputError
 from . import options
 from .output import note, print_json
+from .typed import parse_time
 
 if TYPE_CHECKING:
     from ..game.playback import Playback
@@ -30,11 +31,19 @@ def command(
     ] = None,
     start: Annotated[
         float | None,
-        Option(metavar="SECONDS", help="Where in the session to start. Default: at the test."),
+        Option(
+            metavar="SECONDS",
+            parser=parse_time,
+            help="Where in the session to start. Default: at the test.",
+        ),
     ] = None,
     duration: Annotated[
         float | None,
-        Option(metavar="SECONDS", help=f"How much to show. Default for a GIF: {GIF_DURATION:g}."),
+        Option(
+            metavar="SECONDS",
+            parser=parse_time,
+            help=f"How much to show. Default for a GIF: {GIF_DURATION:g}.",
+        ),
     ] = None,
     speed: Annotated[float, Option(help="How many times faster than real time.")] = 1.0,
     assignments: options.Assignments = None,
@@ -92,6 +101,8 @@ def _verify(session: "Session", as_json: bool) -> None:
         )
     else:
         print(f"different: {verdict.difference}")
+    if verdict.from_log:
+        note("The decoder can't be loaded here, so its logged estimates stood in for it.")
     if not verdict.verified:
         raise Exit(1)
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from typer import Argument
 
-from ..errors import InputError
+from ..times import seconds
 from . import options
 from .output import print_json
 
@@ -40,8 +40,5 @@ def _value(name: str, words: list[str]) -> Any:
 
         return parse_assignments(words)
     if name in ("reward", "recalibrate"):
-        try:
-            return float(" ".join(words))
-        except ValueError:
-            raise InputError(f"{name} takes a time in seconds, not {' '.join(words)!r}.") from None
+        return seconds(" ".join(words), f"The time for {name}")
     return " ".join(words) if name == "note" else words

@@ -14,6 +14,7 @@ from . import options
 from .lsl_options import Network
 from .output import note, print_json
 from .recording_options import ReadOptions, read_spikes, reads_recordings
+from .typed import parse_time
 
 if TYPE_CHECKING:
     from ..readers.variables import Signal
@@ -40,7 +41,8 @@ def command(
     repeat: Annotated[bool, Option("--loop", help="Play the recording over and over.")] = False,
     network: Network = False,
     duration: Annotated[
-        float | None, Option("--duration", metavar="SECONDS", help="Stop after this long.")
+        float | None,
+        Option("--duration", metavar="SECONDS", parser=parse_time, help="Stop after this long."),
     ] = None,
     seed: options.Seed = None,
     config: options.Config = None,

@@ -11,12 +11,9 @@ if TYPE_CHECKING:
 
 def print_run(run: "Run", as_json: bool) -> None:
     """What the fit had to say, and then the scores, of a logged run that has ended."""
-    from ..storage.session import load_session
-
-    assert run.log is not None
     for line in run.decoder.notes if run.decoder else ():
         note(line)
-    print_summary(load_session(run.log.folder), as_json)
+    print_summary(run.session(), as_json)
 
 
 def note_strange_neurons(run: "Run") -> None:
@@ -68,6 +65,8 @@ def print_summary(session: "Session", as_json: bool) -> None:
             columns = [facts, *facts.pop("arrays", ())]
             rows = ([name.replace("_", " "), *(c.get(name, "") for c in columns)] for name in facts)
             print_table(rows, title=title)
+    if "unstored" in scores:
+        print(scores["unstored"])
     if session.caveat and not session.missing:  # That was said as it opened.
         note(f"{session.caveat} It is scored as far as it goes.")
     print(f"Session: {session.path}")

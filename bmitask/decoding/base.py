@@ -12,25 +12,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, Mask
+from ..blame import PluginError, definition
 from ..channels import Channels, Choice, Form
 from ..errors import InputError
 from ..files import whole_file
 from ..progress import shown_if_slow
 from ..recording import Recording, checked_counts, checked_points, one_per_bin, segments_of
 from ..registry import name_of
+from ..settings.configurable import Configurable
 from ..settings.control import AdaptationSettings
 from ..settings.section import Section
 from ..threads import one_thread
-from .click import fit_click
-from .packing import pack
-from .probe import Probe, drift_warning
-from .realign import METHODS, Realignment, reference_of
+from .aids import fit_aids
+from .realign import METHODS, Realignment
 
 Parameters = dict[str, Array]
 """Everything that a decoder learned, as named numeric arrays. This is what gets saved."""
-
-AID = "@"
-"""Begins the name of each of a decoder's ``aids`` in its file."""
 
 LawName = Literal["position", "velocity", "virtual-mass", "mixed", "spring"]
 
@@ -83,7 +80,7 @@ class Cue(NamedTuple):
 NO_CUE = Cue()
 
 
-class Decoder(ABC):
+class Decoder(Configurable, ABC):
     """Subclasses write `learn`, `start` and `update`; users call `fit`, `step` and `decode`.
 
     The three hooks see positions measured from the recording's centre. Checking input, shifting
@@ -91,6 +88,8 @@ class Decoder(ABC):
     """
 
     Settings: ClassVar[type[DecoderSettings]] = DecoderSettings
+    plugin_kind = "decoder"
+    settings: DecoderSettings
     default_law: ClassVar[LawName] = "virtual-mass"
     refits: ClassVar[bool] = False
     """Whether a session fits it a second time, on a calibration block that it controlled."""
@@ -100,7 +99,7 @@ class Decoder(ABC):
     """Whether a step is so small that limiting the threads for it would cost more than it saves."""
 
     def __init__(self, **settings: Any) -> None:
-        self.settings = self.Settings.parse(settings, "decoder")
+        super().__init__(**settings)
         self.parameters: Parameters = {}
         self.notes: list[str] = []
         """What the fit has to tell the user, such as features that it had to drop."""
@@ -122,15 +121,16 @@ class Decoder(ABC):
         self.aids: Parameters = {}
         """What a closed loop needs besides: its response, its click, and its counts' statistics."""
         self.realignment: Realignment | None = None
+        self._unstored: str | None = ""
 
     @abstractmethod
     def learn(self, recording: Recording) -> Parameters:
         """Fit the model. The result becomes ``self.parameters``."""
 
-    def prepare(self) -> None:  # noqa: B027
+    def prepare(self) -> None:
         """Derive whatever is costly and constant from ``self.parameters``, after a fit or load."""
 
-    def start(self) -> None:  # noqa: B027
+    def start(self) -> None:
         """Forget all past bins."""
 
     @abstractmethod
@@ -182,6 +182,16 @@ class Decoder(ABC):
     def resting_drift(self) -> float | None:
         """How fast a cursor would move while the subject means it to rest far out, in cm/s."""
         return float(self.aids["drift"]) if "drift" in self.aids else None
+
+    @property
+    def unstored(self) -> str:
+        """Why a file can't hold this fit, such as a model that isn't arrays. Empty if one can."""
+        if self._unstored is None:
+            from .storable import why_unstored
+
+            self._unstored = ""  # It is packed in order to find out.
+            self._unstored = why_unstored(self)
+        return self._unstored
 
     def neutral_counts(self) -> Array | None:
         """For each unit, the count that tells it nothing. Override it if counts are transformed."""
@@ -292,13 +302,19 @@ class Decoder(ABC):
         try:
             with shown_if_slow(f"Fitting {self.name}"), offline_fits():
                 learned = self.learn(centred)
-            self.parameters = {key: np.asarray(value) for key, value in learned.items()}
+            self.parameters = _as_parameters(learned, self.learn)
         except BaseException:
             self.units = 0
             raise
         self.prepare()
-        if self.causal and not _offline.get():
-            self._fit_aids(centred)
+        self._unstored = None
+        if not _offline.get():
+            self.aids = fit_aids(self, centred) if self.causal else {}
+            if self.unstored:
+                self.notes.append(
+                    f"It can't be stored, since {self.unstored}. It still runs, and its sessions "
+                    "replay from the logged estimates."
+                )
         self.start()
         self.exclude(())
         return self
@@ -368,29 +384,19 @@ class Decoder(ABC):
     def save(self, path: str | Path) -> None:
         """Write a new file that `bmitask.load_decoder` and ``--decoder FILE`` read."""
         self._require_fitted(self.units)
+        if self.unstored:
+            raise InputError(
+                f"'{self.name}' can't be saved, since {self.unstored}, and nothing is ever "
+                "pickled. Give it to each session to fit, or make learn() return all as arrays."
+            )
         with whole_file(Path(path)) as scratch:
             scratch.write_bytes(self.to_bytes())
 
     def to_bytes(self) -> bytes:
         """What `save` writes."""
-        facts = {
-            "name": self.name,
-            "settings": self.settings.model_dump(mode="json"),
-            "units": self.units,
-            "bin_width": self.bin_width,
-            "centre": self.centre.tolist(),
-            "channels": self.channels,
-            "notes": self.notes,
-            "mean_counts": None if self.mean_counts is None else self.mean_counts.tolist(),
-            "unheard": self.unheard,
-            "form": self.form,
-            "scale": None if self.scale is None else self.scale.tolist(),
-            "voltage": self.voltage,
-        }
-        aids = self.aids
-        if self.realignment is not None:
-            aids = {k: v for k, v in aids.items() if k[:4] != "now_"} | self.realignment.learned()
-        return pack(facts, self.parameters | {AID + key: value for key, value in aids.items()})
+        from .stored import packed
+
+        return packed(self)
 
     def check_takes_features(self) -> None:
         rooted = self.units and self.form == "counts" and self.takes_root
@@ -400,21 +406,6 @@ class Decoder(ABC):
                 "are features, such as power or z-scores. "
                 + ("Fit it on them." if rooted else "Use crossings, or a decoder such as kalman.")
             )
-
-    def _fit_aids(self, centred: Recording) -> None:
-        tuning = None
-        # A fit that is only for offline use needn't work in a loop, where its error will show.
-        with suppress(Exception):
-            if Probe.suits(self, centred):
-                probe = Probe(self, centred)
-                tuning = probe.velocity_tuning
-                self.aids["response"] = np.nan_to_num(probe.response())
-                # A cursor that is put at the decoded position has no velocity to drift by.
-                if self.law != "position" and math.isfinite(drift := probe.drift()):
-                    self.aids["drift"] = np.array(drift)
-                    self.notes += drift_warning(drift, probe.radius)
-        self.aids |= reference_of(centred, tuning, rooted=self.takes_root)
-        self.aids |= fit_click(centred, self.notes)
 
     def _fit_features(self, recording: Recording) -> None:
         """Their scales are arbitrary: power in V² beside counts, say."""
@@ -451,6 +442,21 @@ class Decoder(ABC):
                 f"'{self.name}' was fitted on {self.units} units, but these counts have {units}. "
                 "Fit it again on the same channels."
             )
+
+
+def _as_parameters(learned: Any, learn: object) -> Parameters:
+    """Anything that isn't numbers stays as it is, and makes the decoder `unstored`."""
+    if not isinstance(learned, Mapping | None):
+        raise PluginError(
+            f"learn() must return a dictionary, such as {{'weights': weights}}, and not a "
+            f"{type(learned).__name__}.{definition(learn)}"
+        )
+    parameters = dict(learned or {})
+    for key, value in parameters.items():
+        with suppress(Exception):
+            if not hasattr(value, "fit") and (array := np.asarray(value)).dtype != object:
+                parameters[key] = array
+    return parameters
 
 
 def _point(name: str, value: ArrayLike) -> Array:

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..blame import explained
 from ..errors import InputError
 from ..recording import Recording
-from ..registry import load_class
 from ..threads import one_thread
 from .base import Decoder, Estimate
 from .conformance_data import awkward_cases, square_trials
+from .create import DecoderLike, create_decoder
 from .stored import copy_decoder
 
 TOLERANCE = 1e-6
@@ -25,11 +26,11 @@ class ConformanceError(AssertionError):
 
 
 @one_thread
-def check_decoder(decoder: str | type[Decoder], /, **settings: Any) -> list[str]:
+def check_decoder(decoder: DecoderLike, /, **settings: Any) -> list[str]:
     """Fit a decoder on made-up data, and check that it keeps the contract.
 
     Args:
-        decoder: An installed name, ``module:Class``, or the class itself.
+        decoder: Anything that `bmitask.create_decoder` takes.
         settings: As for `bmitask.create_decoder`.
 
     Returns:
@@ -38,14 +39,13 @@ def check_decoder(decoder: str | type[Decoder], /, **settings: Any) -> list[str]
     Raises:
         ConformanceError: An `AssertionError` that lists every check that failed.
     """
-    kind = load_class("decoder", decoder, Decoder) if isinstance(decoder, str) else decoder
-    if not (isinstance(kind, type) and issubclass(kind, Decoder)):
-        raise InputError("check_decoder takes a decoder's name, or a subclass of bmitask.Decoder.")
+    made = create_decoder(decoder, **settings)
+    kind = type(made)
     if kind.__qualname__ != kind.__name__:
         raise InputError(
             f"A saved {kind.__name__} could never be loaded. Define it at its module's top level."
         )
-    suite = _Suite(partial(kind, **settings))
+    suite = _Suite(made.remade)
     failures = _failures({"fitting and decoding": suite.fit})
     checks = {} if failures else suite.checks()
     failures += _failures(checks)
@@ -61,8 +61,8 @@ def _failures(checks: dict[str, Callable[[], None]]) -> list[tuple[str, Exceptio
         try:
             check()
         except Exception as error:
-            kind = "" if isinstance(error, ConformanceError) else f"{type(error).__name__}: "
-            found.append((f"{name}: {kind}{error}", error))
+            text = error if isinstance(error, ConformanceError) else explained(error)
+            found.append((f"{name}: {text}", error))
     return found
 
 
@@ -104,11 +104,10 @@ class _Suite:
         )
 
     def survives_saving(self) -> None:
-        _require_same(
-            _decoded(copy_decoder(self.decoder), self.test),
-            self.expected,
-            "learn() must return everything that it learned, and prepare() derive the rest.",
-        )
+        fix = "learn() must return everything that it learned, and prepare() derive the rest."
+        if self.decoder.unstored:
+            raise ConformanceError(f"It can't be stored, since {self.decoder.unstored}. {fix}")
+        _require_same(_decoded(copy_decoder(self.decoder), self.test), self.expected, fix)
 
     def fits_alike(self) -> None:
         _require_same(

@@ -5,6 +5,8 @@ import numpy as np
 from ..recording import Recording
 
 BIN_WIDTH = 0.05
+BINS_IN_TRIAL = 48
+"""On average."""
 CORNERS = 5.0 * np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]])
 
 

@@ -1,31 +1,87 @@
-"""Decoders from what a user types: a name, ``module:Class`` or a fitted file."""
+"""Decoders from what a user gives: a name, a file, a class, an object, or a library's model."""
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from ..errors import InputError, unknown
 from ..files import user_path
-from ..registry import load_class, registered
+from ..registry import adapter_for, is_code, load_plugin, registered, short_name, spelled
+from ..settings.configurable import Blueprint
 from .base import Decoder
-from .stored import load_decoder
+from .stored import copy_decoder, load_decoder
 
 HAND = "hand"
 """What stands in for a decoder's name when there is none."""
 
 
-def create_decoder(name: str | Path, **settings: Any) -> Decoder:
-    """An unfitted decoder for a name, or the fitted one in a file."""
-    if _is_file(name):
-        return load_decoder(name, **settings)
-    if name == HAND:
-        raise InputError("'hand' means no decoder, and one is needed here. See: bmitask list")
-    decoder: Decoder = load_class("decoder", str(name), Decoder)(**settings)
-    return decoder
+class Model(Protocol):
+    """Such as a scikit-learn regressor."""
+
+    fit: Any
+    predict: Any
+
+
+DecoderLike = str | Path | Decoder | type[Decoder] | Model
+
+
+def create_decoder(name: DecoderLike, **settings: Any) -> Decoder:
+    """An unfitted decoder for a name, a class or a scikit-learn regressor.
+
+    A file gives the fitted decoder in it, and a decoder gives a copy of itself.
+    """
+    given: Any = name
+    if isinstance(name, str | Path):
+        if _is_file(name):
+            return load_decoder(name, **settings)
+        if name == HAND:
+            raise InputError("'hand' means no decoder, and one is needed here. See: bmitask list")
+        given = load_plugin("decoder", str(name))
+    if isinstance(given, Decoder):
+        return copy_decoder(given, **settings) if given.units else given.adopted(**settings)
+    if isinstance(given, type) and issubclass(given, Decoder):
+        return Blueprint(given).build(settings)
+    if adapter := adapter_for(given):
+        decoder: Decoder = adapter(given, **settings)
+        return decoder
+    raise InputError(
+        f"{name!r} isn't a decoder: it must subclass bmitask.Decoder, or have fit and predict as "
+        "a scikit-learn regressor does."
+    )
+
+
+def is_hand(given: DecoderLike | None) -> bool:
+    return isinstance(given, str) and given == HAND
+
+
+def label_of(given: DecoderLike) -> str:
+    """What results call it: a name as it was typed, or an object's class."""
+    if isinstance(given, str | Path):
+        return str(given)
+    return short_name((given if isinstance(given, Decoder) else create_decoder(given)).name)
+
+
+def labelled(
+    decoders: DecoderLike | Sequence[DecoderLike] | Mapping[str, DecoderLike],
+    label: Callable[[DecoderLike], str] = label_of,
+) -> dict[str, DecoderLike]:
+    """One decoder or several, each under a label of its own."""
+    if isinstance(decoders, Mapping):
+        return dict(decoders)
+    # A pipeline has a length and items too.
+    is_one = isinstance(decoders, str | Path | type) or hasattr(decoders, "fit")
+    given: list[Any] = [decoders] if is_one else list(decoders)  # type: ignore[arg-type]
+    names = [label(each) for each in given]
+    return {
+        name + (f" ({names[: index + 1].count(name)})" if name in names[:index] else ""): each
+        for index, (name, each) in enumerate(zip(names, given, strict=True))
+    }
 
 
 def share_settings(
-    names: Sequence[str], table: Mapping[str, Any], create: Callable[..., Decoder] = create_decoder
+    names: Sequence[DecoderLike],
+    table: Mapping[str, Any],
+    create: Callable[..., Decoder] = create_decoder,
 ) -> list[dict[str, Any]]:
     """Split the ``decoder`` section of the settings among several decoders.
 
@@ -34,23 +90,31 @@ def share_settings(
     """
     if not isinstance(table, Mapping):
         raise InputError("'decoder' is a group of settings. Choose the decoder with --decoder.")
-    fields = {name: () if name == HAND else create(name).Settings.model_fields for name in names}
-    known = {key for keys in fields.values() for key in keys}
+    if not table:
+        return [{} for _ in names]
+    fields = [set() if is_hand(each) else create(each).setting_names for each in names]
+    labels = [label_of(each).lower().replace("_", "-") for each in names]
+    known = set[str]().union(*fields)
+    own = {}
     for key, value in table.items():
-        if key in known or (key in fields and isinstance(value, Mapping)):
+        if key in known:
             continue
-        if not known:
+        if (label := spelled(key, labels)) and isinstance(value, Mapping):
+            own[label] = dict(value)
+        elif not known:
             raise InputError(f"decoder.{key} is set, but there is no decoder. Add --decoder NAME.")
-        raise unknown("setting", f"decoder.{key}", (f"decoder.{key}" for key in known))
+        else:
+            raise unknown("setting", f"decoder.{key}", (f"decoder.{key}" for key in known))
     return [
-        {key: value for key, value in table.items() if key in fields[name]}
-        | (table[name] if isinstance(table.get(name), Mapping) else {})
-        for name in names
+        {key: value for key, value in table.items() if key in keys} | own.get(label, {})
+        for label, keys in zip(labels, fields, strict=True)
     ]
 
 
 def create_decoders(
-    names: Sequence[str], table: Mapping[str, Any], create: Callable[..., Decoder] = create_decoder
+    names: Sequence[DecoderLike],
+    table: Mapping[str, Any],
+    create: Callable[..., Decoder] = create_decoder,
 ) -> list[Decoder]:
     """A decoder for each name, with its share of the ``decoder`` section of the settings."""
     shares = share_settings(names, table, create)
@@ -58,9 +122,12 @@ def create_decoders(
 
 
 def _is_file(name: str | Path) -> bool:
+    """Whether it names a fitted decoder's."""
     if isinstance(name, Path):
-        return True
+        return not (name.suffix.lower() == ".py" or (is_code(str(name)) and not name.exists()))
     if name in registered("decoder") or name == HAND:
         return False
     path = user_path(name)
-    return path.exists() or (":" not in path.name and (bool(path.suffix) or path.name != name))
+    if path.exists():
+        return path.suffix.lower() != ".py"
+    return not is_code(name) and (bool(path.suffix) or path.name != name)

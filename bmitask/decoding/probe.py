@@ -59,9 +59,9 @@ class Probe:
         return gain, float(self._width * (1 + (1 - shares[: shares.argmax()] / gain).sum()))
 
     def _velocities(self, position: Array, velocity: Array) -> Array:
+        """After a rest there, in which a filter reaches its steady state."""
         from .base import Cue
 
-        """After a rest there, in which a filter reaches its steady state."""
         values = np.array([[*position, 0, 0, 1], [*position, *velocity, 1]]) @ self._tuning
         rest, values = values if self._signed else np.maximum(values, 0) ** (1 + self._rooted)
         decoder, bins = self._decoder, math.ceil(SETTLING / self._width)

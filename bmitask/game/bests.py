@@ -33,6 +33,7 @@ LATER_SETTINGS = (
     "channels.",
     "cursor.smoothing",
     "cursor.pivot",
+    "calibration.rehearse",
     "click.",
     "neurons.click_depth",
     "neurons.retune",

@@ -6,18 +6,21 @@ from pathlib import Path
 from typing import Any
 
 from ..channels import Channels
-from ..decoding.create import HAND
+from ..decoding.create import HAND, DecoderLike, is_hand
 from ..display.window import Window
 from ..inputs.devices import hand_law
 from ..inputs.hand import Hand
 from ..loop.frame import Frame, Input
 from ..running.conduct import Attachment, conduct
 from ..running.earlier import Resumed, neurons_behind, open_decoder
+from ..running.given_task import TaskLike
 from ..running.pacer import Paced
 from ..running.plan import Plan, make_plan
+from ..running.rehearsal import rehearse
 from ..running.run import Run
 from ..running.stage import Stage
 from ..seeds import new_seed
+from ..storage.session import Session
 from ..subject.brain import Brain, is_calibrated
 from .bests import Best
 from .neurons import NeuronPanel
@@ -34,18 +37,18 @@ SHORTEST_FOR_BEST = 20.0
 
 
 def plan_game(
-    task: str | None,
+    task: TaskLike | None,
     device: str,
-    decoder: str | None = HAND,
+    decoder: DecoderLike | None = HAND,
     settings: Mapping[str, Any] | None = None,
     *,
-    duration: float | None = None,
+    duration: float | str | None = None,
     seed: int | None = None,
-    resume: Path | None = None,
+    resume: str | Path | Session | None = None,
 ) -> Plan:
     law = hand_law(device)
     # A fitted decoder needs the neurons that it was fitted on, and `simulate` has seed 0.
-    is_fitted = decoder not in (None, HAND) and open_decoder(decoder or HAND).units
+    is_fitted = decoder is not None and not is_hand(decoder) and open_decoder(decoder).units
     defaults = {"seed": 0 if is_fitted else new_seed(), "calibration.duration": CALIBRATION}
     plan = make_plan(
         task,
@@ -57,6 +60,7 @@ def plan_game(
         hand_law=law,
         resume=None if resume is None else Resumed(resume, same_seed=False),
     )
+    rehearse(plan)
     # The neurons encode a velocity, so that is what the hand gives while it teaches a decoder.
     return replace(plan, hand_law="velocity") if plan.decoders else plan
 

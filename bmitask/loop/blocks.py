@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 
 from ..errors import InputError
 from ..registry import load_class
+from ..settings.configurable import Blueprint
 from ..settings.control import AdaptationSettings, AssistSettings, ClickSettings, CursorSettings
 from ..settings.layers import flatten, nest
 from ..settings.rig import ChannelSettings, RewardSettings
@@ -80,7 +81,9 @@ class Block:
         for name, table in nest(changes).items():
             old = self._section(name)
             values = old.model_dump() | table
-            new[name] = type(self.task)(**values) if name == "task" else old.parse(values, name)
+            new[name] = (
+                self.task.blueprint.build(values) if name == "task" else old.parse(values, name)
+            )
         return replace(self, **new)
 
     def for_fitting(self, control: Control, duration: float) -> "Block":
@@ -96,14 +99,27 @@ class Block:
     def to_json(self) -> dict[str, Any]:
         task = {"name": self.task.name} | self.task.settings.model_dump(mode="json")
         sections = {name: self._section(name).model_dump(mode="json") for name in SECTIONS}
-        return vars(self) | {"task": task} | sections
+        made = self.task.blueprint
+        return (
+            vars(self)
+            | {"task": task}
+            | sections
+            | ({} if made.is_plain else {"made_with": made.to_json()})
+        )
 
     @classmethod
-    def from_json(cls, stored: Mapping[str, Any], session: Settings) -> Self:
-        """A setting that wasn't stored with the block is the ``session``'s."""
+    def from_json(
+        cls, stored: Mapping[str, Any], session: Settings, task: Task | None = None
+    ) -> Self:
+        """A setting that wasn't stored with the block is the ``session``'s.
+
+        ``task`` stands for the block's own, if they have the same name.
+        """
         values = {each.name: stored[each.name] for each in fields(cls) if each.name in stored}
         settings = dict(stored["task"])
-        values["task"] = load_class("task", settings.pop("name"), Task, from_file=True)(**settings)
+        is_given = settings.pop("name") == (task and task.name)
+        made = task.blueprint if task and is_given else stored_task(stored)
+        values["task"] = made.build(settings)
         for name in SECTIONS:
             shared = getattr(session, name)
             values[name] = shared.parse(shared.model_dump() | stored.get(name, {}), name)
@@ -112,6 +128,17 @@ class Block:
     def _section(self, name: str) -> Section:
         section: Section = self.task.settings if name == "task" else getattr(self, name)
         return section
+
+
+def stored_task(block: Mapping[str, Any]) -> Blueprint[Task]:
+    name = block["task"]["name"]
+    kind = load_class("task", name, Task, from_file=True)
+    if block.get("made_with", ()) is None:
+        raise InputError(
+            f"The task {name} was made with arguments that a session can't store. Give the same "
+            "task again from Python, or make them its Settings."
+        )
+    return Blueprint.from_json(kind, block.get("made_with"))
 
 
 def can_change(key: str) -> bool:

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
-from .task import Progress, Target, Task
+from ..blame import PluginError, definition, place
+from .task import Progress, Target, Task, as_point
 
 _RULES = ("diameter", "hold", "timeout", "strict", "select", "required")
 
@@ -37,7 +37,7 @@ class Sequence:
         if self.again is not None:
             self.again = _under(task, self._task, self.again[0]), self.again[1]
         if self._task.rereads_settings:
-            self._task.settings = task.settings
+            vars(self._task)["settings"] = task.settings
             return
         # It may have read its settings once, so a new one is told all that the old one was.
         self._start(task)
@@ -61,18 +61,30 @@ def _under(new: Task, old: Task, target: Target) -> Target:
 
 
 def try_out(task: Task, targets: int = 8) -> None:
-    """Raise now whatever its first few targets would."""
-    sequence = Sequence(task, np.random.default_rng(0))
+    """Raise now whatever its first few targets would. The task itself stays as it is."""
+    sequence = Sequence(task.remade(), np.random.default_rng(0))
     for _ in range(targets):
-        sequence.next()
+        if (target := sequence.next()) and target.path is not None:
+            as_point(target.path(0.0), "path at each time")
 
 
 def _targets_of(task: Task, random: np.random.Generator, progress: Progress) -> Iterator[Target]:
     method = f"{type(task).__name__}.targets"
     targets: object = task.targets(random, progress)
     if not isinstance(targets, Iterable):
-        raise InputError(f"{method} must yield its targets one by one. Use yield, not return.")
+        raise PluginError(
+            f"{method} must yield its targets one by one. Use yield, not return."
+            + definition(task.targets)
+        )
     for target in targets:
         if not isinstance(target, Target):
-            raise InputError(f"{method} must yield Target(position, diameter), not {target!r}.")
+            frame = getattr(targets, "gi_frame", None)
+            raise PluginError(
+                f"{method} must yield Target(position, diameter), not {target!r}."
+                + (
+                    place(frame.f_code.co_filename, frame.f_lineno)
+                    if frame
+                    else definition(task.targets)
+                )
+            )
         yield target

@@ -7,12 +7,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from numbers import Complex, Integral, Real
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from ..errors import InputError
 from ..registry import name_of
+from ..settings.configurable import Configurable
 from ..settings.control import LONGEST_TIME
 from ..settings.section import Section
 from .geometry import EDGE, WORKSPACE, confined
@@ -117,10 +118,11 @@ class Progress:
     """Seconds that the subject has had for this block's targets. Rests and waits don't count."""
 
 
-class Task(ABC):
+class Task(Configurable, ABC):
     """Subclasses write `targets`. The first line of their docstring describes them in lists."""
 
     Settings: ClassVar[type[TaskSettings]] = TaskSettings
+    plugin_kind = "task"
     instruction: str = "Move the cursor into each target."
     """One line for the player."""
     rereads_settings: ClassVar[bool] = False
@@ -128,9 +130,6 @@ class Task(ABC):
 
     Otherwise, after a change, a new task is run through all the block's earlier targets.
     """
-
-    def __init__(self, **settings: Any) -> None:
-        self.settings = self.Settings.parse(settings, "task")
 
     @property
     def name(self) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -64,6 +64,8 @@ def load_recording(
         options: The fields of `ReadOptions`.
     """
     asked, exclude = _checked(options), list(exclude)
+    if isinstance(like, Decoder) and like.voltage and not (asked.bin_width or asked.rebin):
+        asked = replace(asked, rebin=like.bin_width)
     choices = VoltageChoices(voltage or {}, None if like is None else like.voltage, exclude)
     with _naming(path):
         source = _open(user_path(path), asked, blocks)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from ..errors import InputError
+from ..times import seconds
 from .names import length_in_cm, time_in_seconds
 
 NOTHING = "none"
@@ -45,6 +46,8 @@ class ReadOptions:
             value, form = getattr(self, option.name), option.metadata.get("metavar", "")
             if value is None or form in ("NAME", ""):
                 continue
+            if form == "SECONDS":
+                object.__setattr__(self, option.name, value := seconds(value, flag(option.name)))
             if form in ("SECONDS", "HZ"):
                 valid, wanted = math.isfinite(value) and value > 0, "a number above 0"
             else:

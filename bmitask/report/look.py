@@ -1,5 +1,6 @@
 """The one look of every plot."""
 
+from io import BytesIO
 from typing import Any
 
 import matplotlib as mpl
@@ -31,12 +32,37 @@ STYLE: dict[Any, Any] = {
 }
 
 
+class StyledFigure(Figure):
+    """It keeps its look wherever it is drawn, and shows in a notebook without pyplot."""
+
+    def draw(self, renderer: Any) -> None:
+        with mpl.rc_context(STYLE):  # Ticks are made only now.
+            super().draw(renderer)
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        with mpl.rc_context(STYLE):
+            super().savefig(fname, **options)
+
+    def show(self, warn: bool = True) -> None:
+        """In a window, as `matplotlib.pyplot.show` does."""
+        from matplotlib import pyplot
+
+        if self.canvas.manager is None:
+            pyplot.figure(FigureClass=lambda **_: self)  # type: ignore[arg-type]
+        pyplot.show()
+
+    def _repr_png_(self) -> bytes:
+        image = BytesIO()
+        self.savefig(image, format="png", dpi=110)
+        return image.getvalue()
+
+
 def new_figure(
     rows: int = 1, columns: int = 1, *, size: tuple[float, float] = (4.2, 3.0), **options: Any
 ) -> tuple[Figure, Any]:
     """A figure and its axes, as `Figure.subplots` gives them. ``size`` is a panel's, in inches."""
     mpl.rcParams.update(STYLE)
-    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    figure = StyledFigure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     return figure, figure.subplots(rows, columns, **options)
 
 

@@ -5,6 +5,7 @@ import warnings
 from base64 import b64encode
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from html import escape
 from importlib import metadata, resources
 from io import BytesIO
 from pathlib import Path
@@ -26,7 +27,7 @@ MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png"}
 _NUMBER = re.compile(r"[-+−±\d.e %]+( to [-+\d.e]+)?")
 
 
-@dataclass
+@dataclass(repr=False)
 class Page:
     """Parts are shown in the order in which they are added.
 
@@ -37,9 +38,27 @@ class Page:
     title: str
     subtitle: str = ""
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    images: dict[str, bytes] = field(default_factory=dict)
-    """By file name."""
+    figures: dict[str, Figure] = field(default_factory=dict)
     parts: list[dict[str, Any]] = field(default_factory=list)
+    _images: dict[str, bytes] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<Page: {self.title}>"
+
+    def _repr_html_(self) -> str:
+        # In a frame of its own, so that its style and the notebook's leave each other alone.
+        style = "width: 100%; height: 80vh; border: 0; background: white"
+        return f'<iframe style="{style}" srcdoc="{escape(self.html())}"></iframe>'
+
+    @property
+    def images(self) -> dict[str, bytes]:
+        """By file name. Each is drawn when it is first needed."""
+        for name, figure in self.figures.items():
+            for kind in MEDIA_TYPES:
+                if f"{name}.{kind}" not in self._images:
+                    self._images[f"{name}.{kind}"] = _drawn(figure, kind)
+                    figure.set_layout_engine(None)  # Laying it out takes longer than drawing it.
+        return self._images
 
     def heading(self, text: str) -> None:
         self.parts.append({"kind": "heading", "text": text, "name": _slug(text)})
@@ -65,35 +84,39 @@ class Page:
     def figure(self, caption: str, figure: Figure, *, name: str = "") -> None:
         name = self._unused(name or caption, "figure")
         plain_log_labels(figure)
-        part = {"kind": "figure", "text": caption, "name": name}
-        for kind, media_type in MEDIA_TYPES.items():
-            image = self.images[f"{name}.{kind}"] = _drawn(figure, kind)
-            figure.set_layout_engine(None)  # Laying it out takes longer than drawing it.
-            part[kind] = f"data:{media_type};base64,{b64encode(image).decode()}"
-        self.parts.append(part | {"width": round(figure.get_figwidth() * PIXELS_PER_INCH)})
+        self.figures[name], width = figure, round(figure.get_figwidth() * PIXELS_PER_INCH)
+        self.parts.append({"kind": "figure", "text": caption, "name": name, "width": width})
 
     def html(self) -> str:
         source = resources.files("bmitask_assets").joinpath("page.html").read_text("utf-8")
         template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
-        return template.render(page=self, parts=self.parts, version=metadata.version("bmitask"))
+        parts = [part | self._addresses(part) for part in self.parts]
+        return template.render(page=self, parts=parts, version=metadata.version("bmitask"))
 
-    def save(self, path: Path, *, replace: bool = False) -> None:
-        with whole_file(path, replace=replace) as scratch:
+    def save(self, path: str | Path, *, replace: bool = False) -> None:
+        with whole_file(Path(path), replace=replace) as scratch:
             scratch.write_text(self.html(), encoding="utf-8", errors="replace")
 
-    def save_figures(self, folder: Path, *, replace: bool = False) -> None:
+    def save_figures(self, folder: str | Path, *, replace: bool = False) -> None:
         for name, image in self.images.items():
-            with whole_file(folder / name, replace=replace) as scratch:
+            with whole_file(Path(folder, name), replace=replace) as scratch:
                 scratch.write_bytes(image)
 
-    def save_tables(self, folder: Path, *, replace: bool = False) -> None:
+    def save_tables(self, folder: str | Path, *, replace: bool = False) -> None:
         for name, table in self.tables.items():
             rows = table.astype(object).where(table.notna(), "").itertuples(index=False)
-            write_csv(folder / f"{name}.csv", list(table.columns), rows, replace=replace)
+            write_csv(Path(folder, f"{name}.csv"), list(table.columns), rows, replace=replace)
+
+    def _addresses(self, part: dict[str, Any]) -> dict[str, str]:
+        return {
+            kind: f"data:{media};base64,{b64encode(self.images[f'{name}.{kind}']).decode()}"
+            for name in ([part["name"]] if part["kind"] == "figure" else [])
+            for kind, media in MEDIA_TYPES.items()
+        }
 
     def _unused(self, text: str, kind: str) -> str:
         name = _slug(text) or kind
-        taken = name in self.tables if kind == "table" else f"{name}.svg" in self.images
+        taken = name in (self.tables if kind == "table" else self.figures)
         return f"{name}-{len(self.parts)}" if taken else name
 
 

@@ -29,6 +29,8 @@ def session_page(session: Session) -> Page:
     page = Page(f"{info['task']} with {info['decoder']}{told}", _subtitle(session))
     if session.caveat:
         page.text(f"{session.caveat} It is shown as far as it goes.", warning=True)
+    if "unstored" in info:
+        page.text(info["unstored"])
     rows = [row for row in session.rows if row.block == "test"]
     if not _finished(rows):
         if _finished(session.rows):

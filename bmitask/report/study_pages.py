@@ -1,11 +1,13 @@
-"""The pages of ``compare`` and ``sweep``."""
+"""The pages of ``compare``, ``sweep`` and ``decode``."""
 
 import pandas as pd
 
 from ..analysis.cells import interval_of, settings_table, typed, with_unit
 from ..analysis.labels import SCORE_LABELS, score_title
 from ..studies.comparison import Comparison
+from ..studies.decoding import Decoding
 from ..studies.sweep_result import SweepResult
+from . import offline_plots
 from .page import Page
 from .study_plots import comparison_figure, sweep_figure
 
@@ -47,6 +49,23 @@ def sweep_page(result: SweepResult) -> Page:
         page.figure(*sweep_figure(result), name="sweep")
     page.table(result.caption, result.table(), name="scores")
     _method(page, result.notes, result.runs, settings_table(result.settings))
+    return page
+
+
+def decoding_page(decoding: Decoding) -> Page:
+    page, (tables, notes) = Page("Offline decoding"), decoding.summary()
+    if decoding.sweep:
+        key, curves = decoding.sweep
+        marked = {decoding.labels[name]: curve for name, curve in curves.items()}
+        page.figure(
+            f"Accuracy against {key}.", offline_plots.sweep_figure(key, marked), name="sweep"
+        )
+    firsts = {decoding.labels[name]: folds[0] for name, folds in decoding.runs.items()}
+    caption = f"Up to the first {offline_plots.SHOWN:g} s of the test."
+    page.figure(caption, offline_plots.movement_figure(firsts), name="movement")
+    for title, table in tables.items():
+        page.table(title, table)
+    page.text(*notes)
     return page
 
 

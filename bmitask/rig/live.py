@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from ..channels import Channels
 from ..decoding.base import Decoder, LawName
-from ..errors import InputError
+from ..errors import InputError, unknown
 from ..loop.frame import Frame, Input, Source
 from ..running.conduct import conduct
 from ..running.plan import Plan
+from ..running.rehearsal import rehearse
 from ..running.run import Run
 from ..seeds import new_seed
 from ..settings.voltage import VoltageSettings
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from ..display.window import Window
     from ..inputs.hand import Hand
 
+WAITS = ("operator", "recorder")
 HEALTH_PERIOD = 0.25
 """How often the log gets the stream's health, in seconds."""
 
@@ -55,6 +57,8 @@ def run_live(
         device: The subject's hand. By default, a joystick if there is one and a window.
         waits: Who has to be ready first: the ``recorder``, the ``operator``, or both.
     """
+    for wait in set(waits).difference(WAITS):
+        raise unknown("--wait", wait, WAITS)
     # The hand and the bin are settled later. This plan is for finding mistakes before any wait.
     defaults: dict[str, Any] = {"seed": new_seed()}
     plan = planner(hand_law="position", defaults=defaults)
@@ -85,6 +89,7 @@ def run_live(
         plan = planner(hand_law=law, defaults=defaults)
         for _, layout in connections:
             check_bin(layout, plan.settings.loop.bin_width)
+        rehearse(plan, channels)
         source = StreamSource(
             connections,
             plan.settings,

@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from ..errors import InputError
 from ..loop.frame import Sink
 from ..running.plan import Plan
 from ..running.run import Run
@@ -16,6 +17,16 @@ from .reward import RewardLine
 
 if TYPE_CHECKING:
     from ..streams.published import TaskOutlets
+
+
+def choose_network(*, publish: bool, network: bool) -> None:
+    """For a game. Call it before anything touches LSL."""
+    if publish:
+        from ..streams.network import configure
+
+        configure(network)
+    elif network:
+        raise InputError("--network is for the streams that --publish makes. Add --publish.")
 
 
 class Outputs:

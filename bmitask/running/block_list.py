@@ -4,21 +4,21 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import PurePath
 
 from ..decoding.adaptive import Adaptive
 from ..decoding.base import Decoder
-from ..decoding.create import HAND
+from ..decoding.create import HAND, DecoderLike
 from ..decoding.realign import METHODS
 from ..errors import InputError
 from ..loop.blocks import SECTIONS, Block, Control
 from ..loop.course import check_staircase
 from ..loop.task import Task
-from ..registry import load_class, load_plugin
+from ..registry import is_code, load_plugin
 from ..settings.layers import Table, flatten, merge
 from ..settings.presets import resolved
 from ..settings.session import BlockSettings, Settings
 from .earlier import loop_decoder
+from .given_task import task_of
 
 
 class BlockList:
@@ -65,16 +65,15 @@ class BlockList:
         name = str(changes.pop("name", ""))
         if name == HAND and not changes:
             return HAND
-        if ":" in PurePath(name).name:
-            load_plugin("decoder", name, from_file=True)
+        named: DecoderLike = name or HAND
+        if is_code(name):
+            named = load_plugin("decoder", name, from_file=True)
         key = json.dumps([name, changes], sort_keys=True, default=str)
         if key not in self.others:
             same = own is not None and name in ("", own.name)
             if same and not changes:
                 return ""
-            if (
-                decoder := loop_decoder(own if own and same else name or HAND, changes)
-            ) is not None:
+            if (decoder := loop_decoder(own if own and same else named, changes)) is not None:
                 self.others[key] = decoder
         return key
 
@@ -82,7 +81,11 @@ class BlockList:
         each, key = self._listed[index], self._keys[index]
         changes = resolved({"task": each.task})["task"]
         same_task = changes.get("name", base.task.name) == base.task.name
-        task = task_of(merge(settings.task, changes) if same_task else changes)
+        task = (
+            task_of(merge(settings.task, changes), base.task.blueprint)
+            if same_task
+            else task_of(changes)
+        )
         own = flatten({name: getattr(each, name) for name in SECTIONS})
         by_hand = key == HAND or (not key and self._decoder is None)
         shared = {}
@@ -143,12 +146,6 @@ def check_control(block: Block, decoder: Decoder | None) -> None:
         )
     if block.assist.level and decoder is None:
         raise InputError("assist.level assists a decoder, and there is none. Add --decoder NAME.")
-
-
-def task_of(table: Table) -> Task:
-    settings = dict(table)
-    task: Task = load_class("task", settings.pop("name"), Task)(**settings)
-    return task
 
 
 def _from_stage(first: int, blocks: list[Block]) -> list[Block]:

@@ -5,24 +5,25 @@ from pathlib import Path
 from typing import Any
 
 from ..decoding.base import Decoder
-from ..decoding.create import HAND, create_decoder, share_settings
-from ..decoding.stored import copy_decoder, decoder_from_bytes
+from ..decoding.create import HAND, DecoderLike, create_decoder, is_hand, share_settings
+from ..decoding.stored import decoder_from_bytes
 from ..errors import InputError
 from ..files import user_path
-from ..registry import load_plugin, registered
+from ..loop.blocks import stored_task
+from ..registry import is_code, load_class, registered
+from ..settings.configurable import Blueprint
 from ..settings.layers import Table, merge, nest
-from ..settings.presets import resolved, task_label, task_name_in, task_table
+from ..settings.presets import resolved, task_name_in
 from ..settings.session import Settings
 from ..storage.schema import DATABASE
 from ..storage.session import Session, load_session
+from .given_task import GivenTask
 from .verify import Replay
 
-Given = str | Path | Decoder
 
-
-def open_decoder(name: str | Path, **settings: Any) -> Decoder:
+def open_decoder(name: DecoderLike, **settings: Any) -> Decoder:
     """Like `bmitask.create_decoder`, and for a session's folder, the decoder that it ended with."""
-    if not _is_session(name):
+    if not (isinstance(name, str | Path) and _is_session(name)):
         return create_decoder(name, **settings)
     session = load_session(name)
     if not (stored := session.stored_decoders()):
@@ -36,30 +37,27 @@ def open_decoder(name: str | Path, **settings: Any) -> Decoder:
         replay = Replay(session)
         for _ in replay:
             pass
-        if replay.engine.decoding is not None and replay.engine.decoding.adapted:
-            data = replay.engine.decoding.decoder.to_bytes()
+        decoding = replay.engine.decoding
+        if decoding is not None and decoding.adapted and not replay.from_log:
+            data = decoding.decoder.to_bytes()
     return session.with_thresholds(decoder_from_bytes(data, f"The decoder of {name}", **settings))
 
 
-def loop_decoder(given: Given, table: Table) -> Decoder | None:
+def loop_decoder(given: DecoderLike, table: Table) -> Decoder | None:
     """A copy for a closed loop, with the ``decoder`` section of the settings. None is the hand."""
-    if isinstance(given, Decoder):
-        changes = {"closed_loop": True} | table
-        if given.units:
-            return copy_decoder(given, **changes)
-        return type(given)(**given.settings.model_dump(exclude_unset=True) | changes)
-    (own,) = share_settings([str(given)], table, open_decoder)
-    return None if given == HAND else open_decoder(given, **{"closed_loop": True} | own)
+    (own,) = share_settings([given], table, open_decoder)
+    return None if is_hand(given) else open_decoder(given, **{"closed_loop": True} | own)
 
 
-def neurons_behind(given: Given | None) -> Table:
+def neurons_behind(given: DecoderLike | None) -> Table:
     """For a simulated session's decoder, the settings that give the neurons that it suits."""
-    if given is None or isinstance(given, Decoder) or not _is_session(given):
+    if not (isinstance(given, str | Path) and _is_session(given)):
         return {}
     session = load_session(given)
     if session.info["mode"] == "live":
         return {}
-    return {"seed": session.info["seed"], "neurons": _as_chosen(session.settings)["neurons"]}
+    seed = session.info.get("neurons_seed", session.info["seed"])
+    return {"seed": seed, "neurons": _as_chosen(session.settings)["neurons"]}
 
 
 class Resumed:
@@ -73,6 +71,7 @@ class Resumed:
         session = path if isinstance(path, Session) else load_session(path)
         self.name, self.task = session.path.resolve().name, session.info["task"]
         self._decoder = session.info["decoder"]
+        self._decoder_made_with = session.info.get("decoder_made_with", ())
         table = _as_chosen(session.settings)
         if same_seed:
             table["repeat"] += 1
@@ -89,23 +88,47 @@ class Resumed:
                 table["blocks"][place] = merge(table["blocks"][place], nest({key: value}))
             else:
                 table = merge(table, nest({key: value}))
-        self._table = resolved(table)
+        self._table = table
+        self._first: Table = next(
+            (b for b in session.info["blocks"] if b["task"]["name"] == task_name_in(table)), {}
+        )
 
-    def start(self, task: str | Path | None, decoder: Given | None) -> tuple[Table, Given]:
-        """The settings and the decoder, given what the user asked for besides."""
+    def start(
+        self, task: GivenTask | None, decoder: DecoderLike | None
+    ) -> tuple[GivenTask, DecoderLike]:
+        """The task with the settings, and the decoder, given what the user asked for besides."""
         table, own_task = deepcopy(self._table), task_name_in(self._table)
-        if task is not None and task_label(task).lower() not in (self.task.lower(), own_task):
-            task_table(task)
-            raise InputError(
-                f"{self.name} ran '{self.task}', and TASK is '{task}'. Leave TASK out to resume."
-            )
-        if decoder not in (None, self._decoder):
+        blueprint = task and task.blueprint
+        if task is not None:
+            named = task_name_in(task.table) if blueprint else task.label.lower()
+            if named not in (self.task.lower(), own_task):
+                raise InputError(
+                    f"{self.name} ran '{self.task}', and TASK is '{task.label}'. "
+                    "Leave TASK out to resume."
+                )
+        if "made_with" in self._first and (blueprint is None or blueprint.is_plain):
+            blueprint = stored_task(self._first)
+        if decoder is None:
+            decoder = self._own_decoder()
+        elif not (isinstance(decoder, str) and decoder == self._decoder):
             del table["decoder"]
-            if decoder == HAND:
+            if is_hand(decoder):
                 del table["assist"], table["adaptation"]
-        elif ":" in self._decoder:
-            load_plugin("decoder", self._decoder, from_file=decoder is None)
-        return table, self._decoder if decoder is None else decoder
+        return GivenTask(self.task, table if blueprint else resolved(table), blueprint), decoder
+
+    def _own_decoder(self) -> DecoderLike:
+        name = self._decoder
+        if name == HAND or name in registered("decoder"):
+            return str(name)
+        if self._decoder_made_with is not None and is_code(name):
+            kind = load_class("decoder", name, Decoder, from_file=True)
+            made = Blueprint.from_json(kind, self._decoder_made_with)
+            decoder: Decoder = made.build(self._table["decoder"])
+            return decoder
+        raise InputError(
+            f"{self.name} ran the decoder {name}, which can't be made from its name here. "
+            "Give the decoder as well."
+        )
 
 
 def _as_chosen(stored: Table) -> Table:

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..channels import Channels
 from ..decoding.base import Decoder
-from ..decoding.stored import decoder_from_bytes, decoder_to_bytes
+from ..decoding.stored import copy_decoder, restored
 from ..errors import InputError
 from ..loop.blocks import Block
 from ..loop.frame import Frame
@@ -65,15 +65,17 @@ class Collector:
 class Fitted(NamedTuple):
     decoder: Decoder
     stored: bytes
-    """What the log keeps. ``decoder`` was loaded from it, so that a replay is exact."""
+    """What the log keeps. Unless it is unstored, ``decoder`` came from it, so a replay is exact."""
 
 
 def fitted(decoder: Decoder, data: Recording | None) -> Fitted:
     """A copy of ``decoder``, fitted on ``data`` if there is any."""
     if data is not None:
-        decoder = type(decoder)(**decoder.settings.model_dump(exclude_unset=True)).fit(data)
-    stored = decoder_to_bytes(decoder)
-    return Fitted(decoder_from_bytes(stored), stored)
+        decoder = decoder.remade().fit(data)
+    stored = decoder.to_bytes()
+    if decoder.unstored:
+        return Fitted(copy_decoder(decoder) if data is None else decoder, stored)
+    return Fitted(restored(stored, decoder.blueprint), stored)
 
 
 def start(work: Callable[[], Fitted], *, in_background: bool) -> Future[Fitted]:
@@ -101,7 +103,7 @@ class Decoders:
         self.calibration = plan.calibration
         """The data of the latest fit."""
         self._plan = plan
-        self._left: dict[str, bytes] = {}
+        self._left: dict[str, Decoder] = {}
         self._key = ""
 
     def work_for(
@@ -112,13 +114,13 @@ class Decoders:
         planned, key, self._key = self._plan.decoder_of(block), self._key, block.decoder
         assert planned is not None
         if present is not None and not anew:
-            self._left[key] = present.to_bytes()
+            self._left[key] = present
         left = None if anew else self._left.get(block.decoder)
         decoder = present if anew and present is not None else planned
 
         def work() -> Fitted:
             if left is not None:
-                return Fitted(decoder_from_bytes(left), left)
+                return fitted(left, None)
             if len(collected) or anew or not (decoder.units or self.calibration):
                 self.calibration = collected.recording(channels)
             if decoder.units and not anew:

@@ -8,17 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from ..decoding.base import Decoder, LawName
-from ..decoding.create import HAND
+from ..decoding.create import HAND, DecoderLike
 from ..errors import InputError
 from ..loop.blocks import Block
+from ..loop.task import Task
 from ..recording import Recording
 from ..settings.control import LoopSettings
 from ..settings.layers import Table, flatten, merge, nest
-from ..settings.presets import resolved, task_label, task_name_in, task_table
+from ..settings.presets import resolved, task_name_in
 from ..settings.session import Settings
 from ..settings.voltage import voltage_settings
-from .block_list import BlockList, task_of
+from .block_list import BlockList
 from .earlier import Resumed, loop_decoder
+from .given_task import GivenTask, TaskLike, open_task, task_of
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Plan:
     has_hand: bool = True
     resumes: str | None = None
     """The name of the session that it goes on from."""
+    task: Task | None = None
+    """The session's own. Its blocks may have others."""
 
     @property
     def decoder_name(self) -> str:
@@ -51,6 +55,9 @@ class Plan:
         return self.other_decoders.get(block.decoder, self.decoder)
 
     def describe(self) -> dict[str, Any]:
+        extra: dict[str, Any] = {"resumes": self.resumes} if self.resumes else {}
+        if self.decoder is not None and not self.decoder.blueprint.is_plain:
+            extra["decoder_made_with"] = self.decoder.blueprint.to_json()
         return {
             "task": self.task_name,
             "decoder": self.decoder_name,
@@ -59,15 +66,15 @@ class Plan:
             "settings": self.settings.model_dump(mode="json"),
             "blocks": [block.to_json() for block in self.blocks],
             "hand_law": self.hand_law,
-        } | ({"resumes": self.resumes} if self.resumes else {})
+        } | extra
 
 
 def make_plan(
-    task: str | Path | None,
-    decoder: str | Path | Decoder | None = HAND,
+    task: TaskLike | GivenTask | None,
+    decoder: DecoderLike | None = HAND,
     settings: Mapping[str, Any] | None = None,
     *,
-    duration: float | None = None,
+    duration: float | str | None = None,
     seed: int | None = None,
     defaults: Mapping[str, Any] | None = None,
     hand_law: LawName | None = "velocity",
@@ -83,16 +90,21 @@ def make_plan(
         hand_law: The law that suits the hand's device, or None where there is no hand.
     """
     flags = {"duration": duration, "seed": seed}
+    given = None if task is None else open_task(task)
     if resume is not None:
-        label, (table, decoder) = resume.task, resume.start(task, decoder)
-    elif task is None:
+        given, decoder = resume.start(given, decoder)
+    elif given is None:
         raise InputError("Name a TASK, or pass --resume SESSION. For the tasks, see: bmitask list")
-    else:
-        label, table = task_label(task), task_table(task)
-    own = resolved(nest(settings or {}))
+    label, table, blueprint = given
+    own = nest(settings or {})
+    if blueprint is None or task_name_in(own) != task_name_in(table):
+        own = resolved(own)
+    elif not isinstance(own["task"], Mapping):
+        del own["task"]
     if task_name_in(own) not in (None, task_name_in(table)):
+        typed = task if isinstance(task, str | Path) else label
         raise InputError(
-            f"The settings are for the task '{task_name_in(own)}', but TASK is '{task or label}'. "
+            f"The settings are for the task '{task_name_in(own)}', but TASK is '{typed}'. "
             "Name the same task in both, or pass the settings file as TASK."
         )
     table = merge(merge(table, own), {key: v for key, v in flags.items() if v is not None})
@@ -108,7 +120,7 @@ def make_plan(
         base = merge(base, {"voltage": voltage_settings(fitted.voltage, table.get("voltage", {}))})
     table = merge(base, table)
     table["loop"] = _loop(table.get("loop", {}), fitted)
-    first = task_of(table["task"])
+    first = task_of(table["task"], blueprint)
     table["task"] = {"name": first.name} | first.settings.model_dump(mode="json")
     table["decoder"] = {} if chosen is None else chosen.settings.model_dump(mode="json")
     checked = Settings.from_table(table)
@@ -124,6 +136,7 @@ def make_plan(
         blocks.others,
         has_hand=hand_law is not None,
         resumes=None if resume is None else resume.name,
+        task=first,
     )
 
 

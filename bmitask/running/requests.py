@@ -12,6 +12,7 @@ from ..loop.sequence import try_out
 from ..settings.control import LONGEST_TIME
 from ..settings.layers import flatten, nest
 from ..settings.rig import ChannelSettings
+from ..times import read_times
 from .block_list import calibration_controls, check_control
 from .plan import Plan
 
@@ -84,6 +85,7 @@ class Requests:
             if not isinstance(value, str):
                 raise InputError("note needs its text.")
         elif name in ("reward", "recalibrate"):
+            value = read_times(value)
             if value is not None and (type(value) not in (int, float) or abs(value) > LONGEST_TIME):
                 raise InputError(f"{name} takes a time in seconds, or nothing.")
             value = self._recalibration(value) if name == "recalibrate" else value

@@ -17,9 +17,11 @@ from ..channels import Channels
 from ..decoding.base import Decoder
 from ..errors import InputError
 from ..loop.engine import Engine
-from ..loop.frame import Frame, Sink, Source
+from ..loop.frame import Decoded, Frame, Sink, Source
 from ..recording import Recording
+from ..registry import is_built_in
 from ..storage.log import SessionLog
+from ..storage.session import Session
 from ..threads import one_thread
 from .fitting import Decoders, Fitted, fitted, start
 from .gate import Gate
@@ -77,7 +79,7 @@ class Run:
         self._logged_blocks = len(plan.blocks)
         self._decoders = Decoders(plan)
         self._fit: Future[Fitted] | None = None
-        self._swapping = False
+        self._swapping = self._logs_extras = False
         self._fitting_thread: threading.Thread | None = None
         self.uninformed: dict[str, Any] | None = None
         """At the end, for a decoder that is told the target: its scores on shuffled spikes."""
@@ -93,6 +95,14 @@ class Run:
     def calibration(self) -> Recording | None:
         """The data of the latest fit."""
         return self._decoders.calibration
+
+    def session(self) -> Session:
+        """Of a logged run that has ended."""
+        assert self.log is not None
+        session = Session(self.log.folder)
+        if self.decoder is not None and self.decoder.unstored:
+            session.unstored_decoder = self.decoder
+        return session
 
     def stop(self) -> None:
         self.stopping = True
@@ -121,7 +131,7 @@ class Run:
         with one_thread, self._tuned_interpreter():
             try:
                 with suppress(_Abandoned):
-                    self._loop()
+                    deque(self.ticks(), maxlen=0)
                     self._score_uninformed()
             finally:
                 self.finish()
@@ -158,7 +168,8 @@ class Run:
             self._fitting_thread = None
             raise _Abandoned
 
-    def _loop(self) -> None:
+    def ticks(self) -> Iterator[Frame]:
+        """The loop itself. Whoever goes through it in place of `run` must call `finish`."""
         engine, log, read, gate = self.engine, self.log, self._source.read, self._gate
         requests, waiting = self.requests, self.requests.waiting
         spares_bins = self._real_time and self.plan.settings.loop.ticks_per_bin > 1
@@ -195,6 +206,9 @@ class Run:
                 self._decoders.collector.write(frame)
                 if given.counts is not None:
                     self._recent.append(given.counts)
+                    if self._logs_extras and log is not None and frame.decoded is not None:
+                        _log_extras(log, frame.decoded)
+            yield frame
 
     def _score_uninformed(self) -> None:
         decoder, block = self.decoder, self.frame.block
@@ -250,6 +264,13 @@ class Run:
         engine.install(decoder)
         if self.log is not None:
             self.log.add_decoder(engine.tick, stored)
+            self._logs_extras = not is_built_in("decoder", type(decoder))
+            if decoder.unstored:
+                self.log.add_info(
+                    "unstored",
+                    f"{decoder.name} isn't stored, since {decoder.unstored}. The session "
+                    "replays from its logged estimates.",
+                )
 
     def _close_log(self) -> None:
         self.requests.close()
@@ -277,3 +298,11 @@ class Run:
         finally:
             sys.setswitchinterval(interval)
             gc.set_threshold(*thresholds)
+
+
+def _log_extras(log: SessionLog, decoded: Decoded) -> None:
+    """With the bins' own columns, this lets a session replay without its decoder."""
+    if not decoded.moving or decoded.rest != decoded.position:
+        log.add_event(
+            "estimate", moving=decoded.moving, rest=[decoded.rest.real, decoded.rest.imag]
+        )

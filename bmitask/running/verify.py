@@ -4,10 +4,14 @@ from collections.abc import Iterator
 from itertools import zip_longest
 from typing import NamedTuple
 
-from ..decoding.stored import decoder_from_bytes
+from ..decoding.base import Decoder, Estimate
+from ..decoding.logged import Logged
+from ..decoding.stored import decoder_from_bytes, stand_in
+from ..errors import InputError
 from ..loop.blocks import Block
 from ..loop.engine import Engine
 from ..loop.frame import Frame
+from ..loop.task import Task
 from ..loop.trial import Trial
 from ..settings.session import Settings
 from ..storage.session import Session
@@ -25,6 +29,8 @@ class Verdict(NamedTuple):
     difference: str | None
     """Where the log and the new run first part by more than the tolerance."""
     largest_error_cm: float = 0.0
+    from_log: bool = False
+    """Whether logged estimates stood in for a decoder, which wasn't checked itself."""
 
     @property
     def verified(self) -> bool:
@@ -35,33 +41,51 @@ class Verdict(NamedTuple):
 class Replay:
     """Iterating gives each tick's frame, with the cursor that was logged for it."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, task: Task | None = None) -> None:
         info, self._session = session.info, session
         settings = Settings.from_table(session.settings)
-        blocks = [Block.from_json(b, settings) for b in info["blocks"] if not b.get("inserted")]
+        blocks = [
+            Block.from_json(b, settings, task) for b in info["blocks"] if not b.get("inserted")
+        ]
         self.engine = Engine(settings, blocks, info["hand_law"], session.channels)
         self.overran = False
         """Whether the log goes on after the loop has ended."""
+        self.from_log = False
+        """Whether logged estimates have stood in for a decoder."""
 
     def __iter__(self) -> Iterator[tuple[Frame, complex]]:
         engine, stored = self.engine, dict(self._session.stored_decoders())
+        decoder, estimates = None, dict[int, Estimate]()
         with one_thread:
             for given, cursor in self._session.inputs():
                 if engine.done:
                     self.overran = True
                     return
                 if engine.tick in stored:
-                    engine.install(decoder_from_bytes(stored[engine.tick]))
+                    engine.install(decoder := _loaded(stored[engine.tick]))
+                if given.counts is not None and isinstance(decoder, Logged):
+                    self.from_log, estimates = True, estimates or self._session.estimates()
+                    decoder.estimate = estimates[engine.tick + 1]
                 yield engine.step(given), cursor
 
 
-def verify(session: Session) -> Verdict:
-    replay = Replay(session)
+def _loaded(data: bytes) -> Decoder:
+    """One that wasn't stored, or whose class isn't at hand or trusted, gives way to its log."""
+    try:
+        return decoder_from_bytes(data)
+    except InputError:
+        if (logged := stand_in(data)) is None:
+            raise
+        return logged
+
+
+def verify(session: Session, task: Task | None = None) -> Verdict:
+    replay = Replay(session, task and task.adopted())
     engine, largest = replay.engine, 0.0
     trials: list[Trial] = []
 
     def differs(where: str) -> Verdict:
-        return Verdict(False, engine.tick, len(trials), where, largest)
+        return Verdict(False, engine.tick, len(trials), where, largest, replay.from_log)
 
     for frame, cursor in replay:
         trials += frame.finished
@@ -78,7 +102,8 @@ def verify(session: Session) -> Verdict:
     for number, (ours, theirs) in enumerate(zip_longest(trials, logged), 1):
         if ours is None or theirs is None or not all(map(_close, ours, theirs)):
             return differs(f"the row of target {number} differs")
-    return Verdict(not largest and trials == logged, engine.tick, len(trials), None, largest)
+    identical = not largest and trials == logged
+    return Verdict(identical, engine.tick, len(trials), None, largest, replay.from_log)
 
 
 def _close(ours: object, theirs: object) -> bool:

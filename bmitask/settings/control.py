@@ -57,6 +57,8 @@ class CalibrationSettings(Section):
     """How long to collect data for the fit, in seconds."""
     mode: Literal["auto", "hand", "watch"] = "auto"
     """Whether the hand moves the cursor, or it moves by itself. `auto` prefers a hand."""
+    rehearse: bool = True
+    """First try a lab's own task and decoder on made-up data, so that a mistake shows at once."""
 
 
 class AdaptationSettings(Section):

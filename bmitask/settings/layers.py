@@ -1,5 +1,6 @@
 """Settings as nested tables, read from TOML files and ``KEY=VALUE`` options."""
 
+import logging
 import re
 import tomllib
 from collections import Counter
@@ -10,6 +11,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..text import read_text
+from ..times import WITH_UNIT
 
 Table = dict[str, Any]
 
@@ -48,7 +50,8 @@ def parse_value(text: str) -> Any:
     try:
         value = tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
-        return text.strip()
+        times = re.fullmatch(rf"(?i)\s*\[\s*({WITH_UNIT}(,\s*{WITH_UNIT})*)\]\s*", text)
+        return [each.strip() for each in times[1].split(",")] if times else text.strip()
     return text.strip() if isinstance(value, date | time) else value
 
 
@@ -59,7 +62,12 @@ def parse_assignments(assignments: Iterable[str]) -> Table:
         key, equals, value = assignment.partition("=")
         if not (equals and key.strip()):
             raise InputError(f"'{assignment}' isn't KEY=VALUE. Write it like --set task.hold=0.5.")
-        table = merge(table, nest({key: parse_value(value)}))
+        new = nest({key: parse_value(value)})
+        for name in flatten(new).keys() & flatten(table).keys():
+            logging.getLogger("bmitask").warning(
+                "%s is set more than once, and the last is used: %s", name, value.strip()
+            )
+        table = merge(table, new)
     return table
 
 
@@ -107,6 +115,11 @@ def _repaired(line: str) -> str:
     line = line.translate(_TYPOGRAPHY)
     end = r"(?=\s*(#.*)?$)"
     line = re.sub(rf"(?i)=\s*(true|false){end}", lambda found: found[0].lower(), line)
+    if "#" not in (code := line.partition(" #")[0]) and not re.search("[\"']", code):
+        line = (
+            re.sub(rf"(?i)(?<=[=\[,])\s*({WITH_UNIT})(?=[,\]]|$)", r' "\1"', code)
+            + line[len(code) :]
+        )
     # 1,000 could be one or a thousand.
     return re.sub(rf"(=\s*-?)(?![1-9]\d{{0,2}},\d{{3}}\b)(\d+),(\d+){end}", r"\1\2.\3", line)
 

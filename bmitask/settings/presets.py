@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import InputError, unknown
 from ..files import user_path
-from ..registry import load_plugin, registered
+from ..registry import is_code, load_plugin, registered, spelled
 from .layers import Table, merge, read_table
 
 
@@ -26,10 +26,10 @@ def presets() -> dict[str, Path]:
 def task_table(task: str | Path) -> Table:
     """Settings whose ``task.name`` is a task's own name, and no longer a preset's."""
     name = str(task)
-    if name.lower() in registered("task") or name.lower() in presets():
+    if _known(name):
         return _named(name)
     path = user_path(name)
-    if path.suffix.lower() == ".toml" or path.is_file():
+    if path.suffix.lower() == ".toml" or (path.is_file() and not is_code(name)):
         table = read_table(path)
         if not task_name_in(table):
             raise InputError(f'{path} names no task. Add name = "center-out" under [task].')
@@ -40,7 +40,10 @@ def task_table(task: str | Path) -> Table:
 
 def task_label(task: str | Path) -> str:
     """What results call it: the name as it was typed, or a file's stem."""
-    return Path(task).stem if user_path(task).is_file() else str(task)
+    if user_path(task).is_file():
+        return Path(task).stem
+    known = _known(str(task))
+    return known if known and known != str(task).lower() else str(task)
 
 
 def task_name_in(table: Mapping[str, Any]) -> str | None:
@@ -63,15 +66,18 @@ def resolved(table: Mapping[str, Any]) -> Table:
 
 def load_task_name(name: str, *, from_file: bool) -> None:
     """Raise the error for a name that stands for no task."""
-    if ":" in name:
+    if is_code(name):
         load_plugin("task", name, from_file=from_file)
-    elif name.lower() not in registered("task") and name.lower() not in presets():
+    elif not _known(name):
         raise unknown("task", name, [*registered("task"), *presets()])
 
 
+def _known(name: str) -> str | None:
+    return spelled(name, registered("task")) or spelled(name, presets())
+
+
 def _named(name: str) -> Table:
-    if name.lower() in registered("task"):
-        return {"task": {"name": name.lower()}}
-    if name.lower() in presets():
-        return read_table(presets()[name.lower()])
+    name = _known(name) or name
+    if name in presets() and name not in registered("task"):
+        return read_table(presets()[name])
     return {"task": {"name": name}}

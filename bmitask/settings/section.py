@@ -1,11 +1,13 @@
 """The base of every group of settings, with errors that name the key and the fix."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 from ..errors import InputError, unknown
+from ..times import read_times
 
 
 class Section(BaseModel):
@@ -23,15 +25,33 @@ class Section(BaseModel):
     @classmethod
     def parse(cls, values: Mapping[str, Any], section: str = "") -> Self:
         """Check ``values``. Messages call each key ``section.key``."""
+        # Keys arrive in lower case, and a plug-in may have a setting called K.
+        if names := {name.lower(): name for name in cls.model_fields if not name.islower()}:
+            values = {
+                key if key in cls.model_fields else names.get(key, key): v
+                for key, v in values.items()
+            }
         try:
             return cls.model_validate(values)
         except ValidationError as error:
             raise _explain(cls, error, f"{section}." if section else "") from None
 
+    @classmethod
+    def is_time(cls, name: str) -> bool:
+        """Whether a setting's help says that it is in seconds."""
+        field = cls.model_fields.get(name)
+        return bool(field and re.search(r"(in|this many) seconds", field.description or ""))
+
     @field_validator("*", mode="before")
     @classmethod
     def _as_people_type(cls, value: Any, info: ValidationInfo) -> Any:
-        annotation = cls.model_fields[info.field_name or ""].annotation
+        field = cls.model_fields[info.field_name or ""]
+        annotation = field.annotation
+        if isinstance(value, str | list | tuple) and cls.is_time(info.field_name or ""):
+            value = read_times(value)
+        elif isinstance(value, str) and annotation is float and not field.description:
+            # With no help to go by, 2m could be metres.
+            value = value if value.strip().lower().endswith("m") else read_times(value)
         if isinstance(value, str) and value.strip().lower() in _choices(annotation):
             return value.strip().lower()
         if isinstance(value, bool) and annotation in (int, float):
@@ -57,4 +77,6 @@ def _explain(model: type[Section], error: ValidationError, prefix: str) -> Input
         return unknown("setting", key, (prefix + name for name in model.model_fields))
     if problem["type"] == "missing":
         return InputError(f"{key} needs a value. Give it with --set {key}=VALUE.")
+    if problem["type"] == "float_parsing" and model.is_time(str(problem["loc"][0])):
+        reason = "it should be a number of seconds, or a time such as 500ms or 2m"
     return InputError(f"{key} can't be {problem['input']!r}: {reason}.")

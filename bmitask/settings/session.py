@@ -147,5 +147,6 @@ def _unknown_key(key: str, sections: Mapping[str, type[Section]]) -> InputError:
         choices = " or ".join(f"'{home}'" for home in homes)
         return InputError(f"Unknown setting '{key}'. Did you mean {choices}?")
     last = key.rpartition(".")[2]
-    keys += [f"task.{last}", f"decoder.{last}", *Settings.model_fields]
+    guesses = [] if "radius" in last else [f"task.{last}", f"decoder.{last}"]
+    keys += [*guesses, *Settings.model_fields]
     return unknown("setting", key, keys, listed=Settings.model_fields)

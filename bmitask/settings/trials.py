@@ -2,8 +2,9 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from ..times import read_times
 from .section import Section
 
 LONGEST_INTERVAL = 3600
@@ -33,9 +34,9 @@ class TrialSettings(Section):
     rest: Span = 0.0
     """A blank interval after each trial, in seconds, or a range `[least, most]`."""
     penalty: Span = 0.0
-    """An extra one after a failure."""
+    """An extra one after a failure, in seconds."""
     go_delay: Span = 0.0
-    """How long a trial's first target shows before the go cue. Leaving sooner is `early`."""
+    """How long a trial's first target shows before the go cue, in seconds. Leaving is `early`."""
     stay: float = Field(2.5, gt=0, le=25)
     """How far the cursor may stray before the go cue, in cm."""
     catch: float = Field(0.0, ge=0, le=1)
@@ -49,7 +50,7 @@ class TrialSettings(Section):
     retries: int = Field(0, ge=0, le=1000)
     """How often a failed target is shown again."""
     reset: Annotated[bool | float | tuple[float, float], BeforeValidator(_checked_reset)] = False
-    """Put the cursor in the centre for each trial. A time or a range also holds it there."""
+    """Put the cursor in the centre for each trial. A time in seconds or a range holds it there."""
     under_cursor: Literal["start", "counts"] = "start"
     """A target that appears under the cursor is only a `start`, or it `counts` like any other."""
 
@@ -67,6 +68,11 @@ class StaircaseSettings(Section):
     """Successes in a row that make it harder."""
     failures: int = Field(1, ge=1, le=1000)
     """Failures in a row that make it easier."""
+
+    @field_validator("easy", "hard", "step", mode="before")
+    @classmethod
+    def _may_be_a_time(cls, value: object) -> object:
+        return value if str(value).strip().lower().endswith("m") else read_times(value)
 
     @model_validator(mode="after")
     def _has_steps(self) -> Self:

@@ -33,7 +33,7 @@ def new_folder(out: Path | None, label: str, *, parent: Path = SESSIONS) -> Path
         if out is not None:
             out.mkdir(parents=True, exist_ok=True)
             return out
-        parent.mkdir(exist_ok=True)
+        parent.mkdir(parents=True, exist_ok=True)
         stem = f"{datetime.now():%Y-%m-%d_%H-%M-%S}_{re.sub(r'[^A-Za-z0-9_-]+', '-', label)[:60]}"
         for number in count(1):
             folder = parent / (stem if number == 1 else f"{stem}_{number}")

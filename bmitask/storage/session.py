@@ -4,15 +4,18 @@ import json
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..analysis.labels import score_title, worth_showing
 from ..analysis.scores import score
+from ..analysis.shown import Shown, Summary
 from ..arrays import Array, Mask
 from ..channels import Channels
-from ..decoding.base import Decoder
+from ..decoding.base import Decoder, Estimate
 from ..decoding.stored import decoder_from_bytes
 from ..errors import InputError, unknown
 from ..files import user_path
@@ -20,6 +23,7 @@ from ..loop.frame import Command, Input
 from ..loop.operator import command_from
 from ..loop.trial import CUT_OFF, Trial
 from ..recording import Recording
+from ..registry import short_name
 from .bins import as_recording, unpack, unpack_all
 from .database import journal_of, reading
 from .migrations import bring_up_to_date, trial_columns
@@ -37,11 +41,10 @@ REPORTED = {
     "rewards": "Rewards",
 }
 """What the scores pass on from ``info``, with its title."""
-"""What the scores carry along from ``info``."""
 _TEXT_COLUMNS = ("status", "block", "outcome", "kind", "detail")
 
 
-class Session:
+class Session(Shown):
     """A session's folder. Each large table is read when it is first used.
 
     A session that is still running reads as it stood when this object was made.
@@ -74,6 +77,8 @@ class Session:
             query = f"SELECT {', '.join(trial_columns(self.format))} FROM trials ORDER BY target"
             self.rows = [Trial(*row) for row in database.execute(query)]
             """The rows of `trials`, as named tuples."""
+        self.unstored_decoder: Decoder | None = None
+        """One that the folder can't hold, while the program that ran the session lasts."""
         self.missing = None if self.complete or had_journal else journal.name
         """The file that a crash leaves the newest data in, if it isn't there."""
         if self.missing:
@@ -186,6 +191,8 @@ class Session:
     @property
     def decoder(self) -> Decoder | None:
         """The last one in the loop, as it stood at the end."""
+        if self.unstored_decoder is not None:
+            return self.unstored_decoder
         stored = self.stored_decoders()
         return self.with_thresholds(decoder_from_bytes(stored[-1][1])) if stored else None
 
@@ -199,6 +206,41 @@ class Session:
         """Each with the tick after which it took over. An adapted one's last state has None."""
         with reading(self._file) as database:
             return database.execute("SELECT tick, data FROM decoders ORDER BY rowid").fetchall()
+
+    def estimates(self) -> dict[int, Estimate]:
+        """The logged ones, by the tick in which their bin ended."""
+        query = """
+            SELECT tick, decoded_x_cm, decoded_y_cm, decoded_vx_cm_s, decoded_vy_cm_s
+            FROM bins WHERE decoded_x_cm IS NOT NULL
+        """
+        with reading(self._file) as database:
+            rows = database.execute(query)
+            found = {row[0]: Estimate(np.array(row[1:3]), np.array(row[3:])) for row in rows}
+        for tick, _, more in self.logged("estimate"):
+            found[tick] = found[tick]._replace(moving=more["moving"], goal=np.array(more["rest"]))
+        return found
+
+    def verify(self, task: Any = None) -> Any:
+        """Run the logged inputs again, as ``replay --verify`` does, and give the verdict.
+
+        Args:
+            task: The object that it ran, if that had arguments which can't be stored.
+        """
+        # The loop is built on sessions, so it is only found when it is wanted.
+        return import_module("bmitask.running.verify").verify(self, task)
+
+    def table(self) -> "pd.DataFrame":
+        """The scores that apply, in one row."""
+        scores = self.scores()
+        keys = worth_showing(scores)
+        return _table([[scores[key] for key in keys]], [score_title(key) for key in keys])
+
+    def summary(self) -> Summary:
+        table = self.table().T.set_axis(["Value"], axis=1).rename_axis("Score").reset_index()
+        told = " (told the target)" if self.info["uses_target"] else ""
+        title = f"{self.info['task']} with {short_name(self.info['decoder'])}{told}"
+        lines = [self.caveat, self.info.get("unstored"), f"Session: {self.path}"]
+        return Summary({title: table}, [line for line in lines if line])
 
     @cached_property
     def block_durations(self) -> list[float]:
@@ -215,6 +257,8 @@ class Session:
         scores = result | score(self.rows, sum(tests.values())) | {"complete": self.complete}
         if stage := self.info.get("state", {}).get("stage"):
             scores["stage"] = stage
+        if "unstored" in self.info:
+            scores["unstored"] = self.info["unstored"]
         if self.missing:
             scores["missing_file"] = self.missing
         if len(tests) > 1:

@@ -2,21 +2,23 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ..analysis.labels import uninformed_note
+from ..blame import PluginError
 from ..decoding.base import Decoder
-from ..decoding.create import HAND, share_settings
+from ..decoding.create import HAND, DecoderLike, is_hand, label_of, labelled, share_settings
 from ..errors import InputError
 from ..running.earlier import open_decoder
+from ..running.given_task import GivenTask, TaskLike
+from ..running.rehearsal import rehearse
 from ..seeds import generator
 from ..settings.layers import Table, merge, nest
-from ..settings.presets import task_label
 from ..simulation import simulation_plan
 from ..subject.tuning import Tuning
+from ..times import seconds
 from .comparison import Comparison
 from .measures import SIMULATION_CAVEAT, at_least, check_score
 from .runs import Day, Recipe, Scores, fitted_decoders, for_hand, layered, run_day
@@ -24,16 +26,14 @@ from .workers import run_jobs
 
 SESSIONS = 8
 
-Given = str | Path | Decoder
-
 
 def compare(
-    task: str | Path,
-    decoders: Sequence[Given] | Mapping[str, Given],
+    task: TaskLike,
+    decoders: Sequence[DecoderLike] | Mapping[str, DecoderLike],
     *,
     sessions: int = SESSIONS,
-    duration: float | None = None,
-    familiarisation: float | None = None,
+    duration: float | str | None = None,
+    familiarisation: float | str | None = None,
     seed: int | None = None,
     settings: Mapping[str, Any] | None = None,
     tuning: Tuning | None = None,
@@ -54,19 +54,21 @@ def compare(
     """
     check_score(score)
     at_least("--sessions", sessions, 1)
-    named = dict(decoders) if isinstance(decoders, Mapping) else _labelled(decoders)
-    if all(given == HAND for given in named.values()):
+    named = labelled(decoders, _name)
+    if all(map(is_hand, named.values())):
         raise InputError("Name the decoders to compare, like --decoder kalman --decoder ukf2.")
-    reference = None if HAND in (*named, *named.values()) else HAND
+    reference = None if any(map(is_hand, (*named, *named.values()))) else HAND
     named |= {HAND: HAND} if reference else {}
-    recipes = _recipes(task, named, settings or {}, duration, seed, tuning)
-    common = next(recipe.settings for recipe in recipes.values() if recipe.decoder != HAND)
+    alone, table = layered(task, settings or {})
+    recipes = _recipes(alone, named, table, duration, seed, tuning)
+    common = next(recipe.settings for recipe in recipes.values() if recipe.decoder)
     if familiarisation is None:
         familiarisation = 0.0 if common["blocks"] else common["duration"]
+    familiarisation = seconds(familiarisation, "--familiarisation")
     at_least("--familiarisation", familiarisation, 0)
 
     # A fitted decoder only suits the neurons that it was fitted on.
-    same_neurons = any(isinstance(recipe.decoder, bytes) for recipe in recipes.values())
+    same_neurons = any(recipe.fit is not None for recipe in recipes.values())
     orders, days = [], []
     for number in range(sessions):
         random = generator(common["seed"], "session", number)
@@ -90,7 +92,7 @@ def compare(
         notes.append("A fitted decoder needs the --seed of the session that it was fitted on.")
     own_settings = {label: recipe.settings["decoder"] for label, recipe in recipes.items()}
     return Comparison(
-        task_label(task),
+        alone.label,
         pd.DataFrame(rows),
         reference=reference,
         score=score,
@@ -99,40 +101,35 @@ def compare(
     )
 
 
-def _labelled(decoders: Sequence[Given]) -> dict[str, Given]:
-    names = [given.name if isinstance(given, Decoder) else str(given) for given in decoders]
-    return {
-        name + (f" ({names[: index + 1].count(name)})" if name in names[:index] else ""): given
-        for index, (name, given) in enumerate(zip(names, decoders, strict=True))
-    }
+def _name(given: DecoderLike) -> str:
+    return given.name if isinstance(given, Decoder) else label_of(given)
 
 
 def _recipes(
-    task: str | Path,
-    named: Mapping[str, Given],
-    settings: Mapping[str, Any],
-    duration: float | None,
+    task: GivenTask,
+    named: Mapping[str, DecoderLike],
+    table: Table,
+    duration: float | str | None,
     seed: int | None,
     tuning: Tuning | None,
 ) -> dict[str, Recipe]:
     """Every condition's settings, checked before anything runs."""
-    name, table = layered(task, settings)
     if fitted := fitted_decoders(list(named.values())):
         shared = {"neurons.count": fitted[0].units, "loop.bin_width": fitted[0].bin_width}
         table = merge(nest(shared), table)
-    names = [given.name if isinstance(given, Decoder) else str(given) for given in named.values()]
-    shares = share_settings(names, table.get("decoder", {}), open_decoder)
+    shares = share_settings(list(named.values()), table.get("decoder", {}), open_decoder)
     recipes = {}
     for (label, given), share in zip(named.items(), shares, strict=True):
         own = table | {"decoder": share}
-        if given == HAND:
+        if is_hand(given):
             own = {key: value for key, value in for_hand(table).items() if key != "cursor"}
-        plan = simulation_plan(name, given, own, duration=duration, seed=seed)
+        plan = simulation_plan(task, given, own, duration=duration, seed=seed)
         if any(block.decoder for block in plan.settings.blocks):
             raise InputError(
                 "compare gives each decoder every block, so a block can't name its own. "
                 "Take that out, or use simulate."
             )
+        rehearse(plan)
         recipes[label] = Recipe.of(plan, tuning)
     return recipes
 
@@ -150,7 +147,7 @@ def _run(
             if outcome.error:
                 failure = f"Session {outcome.job + 1} failed. {outcome.error}"
                 if outcome.is_mistake:
-                    raise InputError(failure)
+                    raise PluginError(failure)
                 raise RuntimeError(f"{failure}\n{outcome.traceback}")
             results[outcome.job] = outcome.result
             progress(len(results), len(days))

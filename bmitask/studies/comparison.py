@@ -8,11 +8,12 @@ import pandas as pd
 from ..analysis.cells import between, cell, plus_minus
 from ..analysis.intervals import score_mean
 from ..analysis.labels import score_title
+from ..analysis.shown import Shown, Summary
 from ..analysis.statistics import ALPHA, Anova, Mean, anova, paired_tests
 from .measures import CHOICES, has_score, main_score, name_in_sentence, with_zeros
 
 
-class Comparison:
+class Comparison(Shown):
     """Conditions that were each scored once in each session.
 
     Args:
@@ -132,6 +133,12 @@ class Comparison:
             + (f", leaving {self.reference} aside" if test.df < len(self.decoders) - 1 else "")
             + f": F({test.df}, {test.df_error}) = {cell(test.f)}, p = {cell(test.p)}."
         )
+
+    def summary(self) -> Summary:
+        tables = {f"{self.task}: {self.caption}": self.table()}
+        if self.can_test:
+            tables[f"Paired t-tests: {score_title(self.score)}"] = self.pairs_table()
+        return Summary(tables, [self.verdict(), *self.notes])
 
     def to_json(self) -> dict[str, Any]:
         return {

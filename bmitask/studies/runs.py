@@ -2,20 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, Self
 
+from ..blame import PluginError, explained
 from ..decoding.base import Decoder
-from ..decoding.create import HAND
-from ..decoding.stored import decoder_from_bytes, decoder_to_bytes
+from ..decoding.create import DecoderLike, is_hand
+from ..decoding.stored import restored
 from ..errors import InputError
 from ..loop.blocks import Block
+from ..loop.task import Task
 from ..running.earlier import open_decoder
 from ..running.fitting import Collector
+from ..running.given_task import GivenTask, TaskLike, open_task
 from ..running.plan import Plan
 from ..running.run import Run
+from ..settings.configurable import Blueprint
 from ..settings.layers import Table, merge, nest
-from ..settings.presets import resolved, task_table
+from ..settings.presets import resolved
 from ..simulation import run_unlogged, simulation_plan
 from ..subject.brain import TWIN_SETTINGS, Brain
 from ..subject.simulated import SimulatedSubject
@@ -26,31 +29,41 @@ Scores = dict[str, Any]
 
 @dataclass(frozen=True)
 class Recipe:
-    """A checked plan as plain data, which a worker can run without the user's files."""
+    """A checked plan, which a worker can run without the user's files."""
 
     settings: Table
-    decoder: str | bytes
-    """A name, or a fitted decoder as it is stored."""
+    task: Blueprint[Task]
+    decoder: Blueprint[Decoder] | None
+    fit: bytes | Decoder | None = None
+    """Of a fitted decoder: as it is stored, or itself if it can't be."""
     tuning: Tuning | None = None
 
     @classmethod
     def of(cls, plan: Plan, tuning: Tuning | None) -> Self:
         brain = Brain.for_plan(plan, tuning)  # Refuses a decoder that was fitted on other neurons.
-        settings = plan.settings.model_dump(mode="json")
+        settings, decoder = plan.settings.model_dump(mode="json"), plan.decoder
         if tuning is not None:
             taken = {key: settings["neurons"][key] for key in TWIN_SETTINGS}
             settings["neurons"] = taken | {"count": brain.tuning.units}
-        if plan.decoder is not None and plan.decoder.units:
-            return cls(settings, decoder_to_bytes(plan.decoder), tuning)
-        return cls(settings, plan.decoder_name, tuning)
+        fit = None
+        if decoder is not None and decoder.units:
+            fit = decoder if decoder.unstored else decoder.to_bytes()
+        assert plan.task is not None
+        made = None if decoder is None else decoder.blueprint
+        return cls(settings, plan.task.blueprint, made, fit, tuning)
 
     def changed(self, **settings: Any) -> Self:
         return replace(self, settings=self.settings | settings)
 
     def plan(self) -> Plan:
-        given = self.decoder
-        decoder = decoder_from_bytes(given) if isinstance(given, bytes) else given
-        return simulation_plan(self.settings["task"]["name"], decoder, self.settings)
+        decoder = None if isinstance(self.fit, bytes) else self.fit
+        if self.decoder is not None and isinstance(self.fit, bytes):
+            decoder = restored(self.fit, self.decoder)
+        elif self.decoder is not None and self.fit is None:
+            decoder = self.decoder.build(self.settings["decoder"])
+        name = self.settings["task"]["name"]
+        task = GivenTask(name, {"task": {"name": name}}, self.task)
+        return simulation_plan(task, decoder, self.settings | {"decoder": {}})
 
 
 @dataclass(frozen=True)
@@ -87,15 +100,16 @@ def run_day(day: Day) -> list[Scores]:
         try:
             run.run()
         except InputError as error:
-            raise InputError(f"{plan.decoder_name}: {error}") from error
+            raise PluginError(f"{plan.decoder_name}: {explained(error)}") from error
         scores.append(_scores(run))
     return scores
 
 
-def layered(task: str | Path, settings: Mapping[str, Any]) -> tuple[str, Table]:
-    """The task's own name, and the user's settings laid over those of its preset or file."""
-    table = task_table(task)
-    return table["task"]["name"], merge(table, resolved(nest(settings)))
+def layered(task: TaskLike, settings: Mapping[str, Any]) -> tuple[GivenTask, Table]:
+    """The task alone, and the user's settings laid over those of its preset, file or object."""
+    label, table, blueprint = open_task(task)
+    alone = GivenTask(label, {"task": {"name": table["task"]["name"]}}, blueprint)
+    return alone, merge(table, resolved(nest(settings)))
 
 
 def for_hand(table: Mapping[str, Any]) -> Table:
@@ -103,8 +117,8 @@ def for_hand(table: Mapping[str, Any]) -> Table:
     return {k: v for k, v in table.items() if k not in ("decoder", "adaptation", "assist")}
 
 
-def fitted_decoders(decoders: Sequence[str | Path | Decoder]) -> list[Decoder]:
-    made = (d if isinstance(d, Decoder) else open_decoder(d) for d in decoders if d != HAND)
+def fitted_decoders(decoders: Sequence[DecoderLike]) -> list[Decoder]:
+    made = (d if isinstance(d, Decoder) else open_decoder(d) for d in decoders if not is_hand(d))
     return [decoder for decoder in made if decoder.units]
 
 

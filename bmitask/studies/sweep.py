@@ -1,38 +1,39 @@
 """Simulating every combination of some settings, with several seeds."""
 
-import inspect
 import math
 import re
-import sys
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing, suppress
-from functools import cache
-from importlib import metadata
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import closing
 from itertools import product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..analysis.labels import SCORE_LABELS, uninformed_note
-from ..decoding.create import HAND, share_settings
+from ..decoding.create import DecoderLike, is_hand, labelled, share_settings
 from ..errors import InputError
 from ..files import user_path
 from ..running.earlier import open_decoder
+from ..running.given_task import TaskLike
 from ..running.plan import Plan
+from ..running.rehearsal import rehearse
 from ..settings.layers import Table, flatten, merge, nest, parse_value
-from ..settings.presets import task_label
+from ..settings.section import Section
 from ..simulation import simulation_plan
 from ..subject.tuning import Tuning
+from ..times import read_times
 from .journal import Journal, digest
 from .measures import SIMULATION_CAVEAT, at_least, check_score
 from .runs import Recipe, for_hand, layered, run_alone
 from .sweep_result import SweepResult
+from .versions import version
 from .workers import run_jobs
 
 SEEDS = 5
 MOST_RUNS = 100_000
-_UNIT = re.compile(r"\bin (seconds|cm/s|cm|degrees|spikes/s|Hz)\b")
+_UNIT = re.compile(r"\bin (cm/s|cm|degrees|spikes/s|Hz)\b")
 FIXED_KEYS = {
     "seed": "Choose how many seeds each setting gets with --seeds N.",
     "task": "Tasks have different scores, so run a sweep for each.",
@@ -67,37 +68,41 @@ class Sweep:
 
     def __init__(
         self,
-        task: str | Path,
+        task: TaskLike,
         vary: Mapping[str, Sequence[Any]],
-        decoder: str | Path = "kalman",
+        decoder: DecoderLike = "kalman",
         *,
         seeds: int = SEEDS,
-        duration: float | None = None,
+        duration: float | str | None = None,
         seed: int | None = None,
         settings: Mapping[str, Any] | None = None,
         tuning: Tuning | None = None,
     ) -> None:
-        self.task, self.seeds = task_label(task), seeds
-        self.vary = {
-            key: [value for index, value in enumerate(values) if value not in values[:index]]
-            for key, values in vary.items()
-        }
+        self._task, table = layered(task, settings or {})
+        self.task, self.seeds = self._task.label, seeds
+        self.vary = _distinct(vary)
+        self._decoders = labelled(self.vary.get("decoder", [decoder]))
+        if "decoder" in vary:
+            self.vary["decoder"] = list(self._decoders)
         self._check()
-        self._name, table = layered(task, settings or {})
-        flags = {"duration": duration, "seed": seed}
+        flags = {"duration": read_times(duration), "seed": seed}
         self._table = table | {key: value for key, value in flags.items() if value is not None}
-        self._decoders = [str(name) for name in self.vary.get("decoder", [decoder])]
         self.points = [dict(zip(vary, each, strict=True)) for each in product(*self.vary.values())]
+        rehearsed = set()
         self._recipes: list[Recipe] = []
         self._versions: list[str] = []
         self._units: dict[str, str] = {}
         for point in self.points:
             plan = self._plan(point)
             self._recipes.append(Recipe.of(plan, tuning))
-            self._versions.append(_version(plan, self._recipes[-1]))
+            self._versions.append(version(plan, self._recipes[-1]))
             self._units |= {key: unit for key in vary if (unit := _unit(plan, key))}
-        self._same_neurons = any(isinstance(each.decoder, bytes) for each in self._recipes)
-        fixed_decoder = None if "decoder" in vary else str(decoder)
+            point |= {key: read_times(point[key]) for key in vary if self._units.get(key) == "s"}
+            if point.get("decoder") not in rehearsed:
+                rehearsed.add(point.get("decoder"))
+                rehearse(plan)
+        self._same_neurons = any(each.fit is not None for each in self._recipes)
+        fixed_decoder = None if "decoder" in vary else next(iter(self._decoders))
         twin = tuning and vars(tuning)
         self.identity = digest(self._table, fixed_decoder, sorted(vary), twin)
         """The same for a sweep with more values or seeds, which can reuse this one's runs."""
@@ -170,13 +175,14 @@ class Sweep:
             )
 
     def _plan(self, point: Table) -> Plan:
-        decoder = str(point.get("decoder", self._decoders[0]))
+        labels, decoders = list(self._decoders), list(self._decoders.values())
+        place = labels.index(point.get("decoder", labels[0]))
         table = merge(self._table, nest({k: v for k, v in point.items() if k != "decoder"}))
-        shares = share_settings(self._decoders, table.get("decoder", {}), open_decoder)
-        table["decoder"] = shares[self._decoders.index(decoder)]
-        if decoder == HAND and len(self._decoders) > 1:
+        shares = share_settings(decoders, table.get("decoder", {}), open_decoder)
+        table["decoder"] = shares[place]
+        if is_hand(decoders[place]) and len(decoders) > 1:
             table = for_hand(table)
-        return simulation_plan(self._name, decoder, table)
+        return simulation_plan(self._task, decoders[place], table)
 
     def _seeded(self, recipe: Recipe, number: int) -> Recipe:
         # A fitted decoder only suits the neurons that it was fitted on.
@@ -186,7 +192,7 @@ class Sweep:
     def _shared_settings(self) -> Table:
         first, *others = (flatten(recipe.settings) for recipe in self._recipes)
         same = {k: v for k, v in first.items() if all(other.get(k) == v for other in others)}
-        return same if "decoder" in self.vary else {"decoder": self._decoders[0]} | same
+        return same if "decoder" in self.vary else {"decoder": next(iter(self._decoders))} | same
 
     def _method(self) -> str:
         return (
@@ -196,6 +202,17 @@ class Sweep:
         )
 
 
+def _distinct(vary: Mapping[str, Sequence[Any]]) -> dict[str, list[Any]]:
+    """With NumPy's numbers as plain ones, since they are stored as JSON."""
+    lists = {}
+    for key, values in vary.items() if isinstance(vary, Mapping) else [(vary, None)]:
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            raise InputError(f'Give each key a list of values, like {{"{key}": [1, 2]}}.')
+        plain = [v.tolist() if isinstance(v, np.generic | np.ndarray) else v for v in values]
+        lists[key] = [value for index, value in enumerate(plain) if value not in plain[:index]]
+    return lists
+
+
 def _unit(plan: Plan, key: str) -> str | None:
     """The unit that a setting's help gives, as in "..., in seconds"."""
     section, name = key.partition(".")[0], key.rpartition(".")[2]
@@ -203,18 +220,7 @@ def _unit(plan: Plan, key: str) -> str | None:
     group = getattr(plugins[section], "settings", None) if section in plugins else None
     group = group or getattr(plan.settings, section, None) if "." in key else plan.settings
     field = getattr(type(group), "model_fields", {}).get(name)
+    if isinstance(group, Section) and group.is_time(name):
+        return "s"
     found = _UNIT.search(field.description or "") if field else None
-    return found and {"seconds": "s"}.get(found[1], found[1])
-
-
-def _version(plan: Plan, recipe: Recipe) -> str:
-    """What the scores depend on besides the settings. Editing a plug-in makes its runs stale."""
-    code = [_source(type(part).__module__) for part in (plan.decoder, plan.blocks[0].task)]
-    return digest(recipe.decoder, code, metadata.version("bmitask"))
-
-
-@cache
-def _source(module: str) -> str:
-    with suppress(OSError, TypeError, KeyError):
-        return inspect.getsource(sys.modules[module])
-    return module
+    return found and found[1]

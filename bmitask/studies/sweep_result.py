@@ -10,6 +10,7 @@ import pandas as pd
 from ..analysis.cells import between, interval_of, plus_minus, typed, with_unit
 from ..analysis.intervals import score_mean
 from ..analysis.labels import score_title
+from ..analysis.shown import Shown, Summary
 from ..analysis.statistics import ALPHA, mean_interval, paired_tests
 from ..arrays import Array
 from .measures import LOWER_IS_BETTER, main_score, name_in_sentence, with_zeros
@@ -17,7 +18,7 @@ from .measures import LOWER_IS_BETTER, main_score, name_in_sentence, with_zeros
 MANY_MORE_FAILURES = 0.1
 
 
-class SweepResult:
+class SweepResult(Shown):
     """``runs`` has a row for each seed of the first of ``points``, then of the next."""
 
     def __init__(
@@ -106,6 +107,10 @@ class SweepResult:
             rivals = "any other" if len(self.rivals) == others else rivals
             return f"{found} It isn't significantly better than {rivals}."
         return found + (" It is significantly better than every other." if others else "")
+
+    def summary(self) -> Summary:
+        lines = [self.verdict(), *self.failures, *self.notes]
+        return Summary({f"{self.task}: {self.caption}": self.table()}, lines)
 
     def to_json(self) -> dict[str, Any]:
         return {

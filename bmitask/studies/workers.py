@@ -1,5 +1,6 @@
 """Running independent jobs on every core, or on a Dask cluster."""
 
+import logging
 import os
 import signal
 import threading
@@ -8,7 +9,7 @@ import warnings
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from traceback import format_exception
@@ -17,8 +18,10 @@ from typing import Any, NamedTuple, TypeVar
 import psutil
 from joblib import Parallel, cpu_count, delayed
 
+from ..blame import explained, users_line
 from ..errors import InputError
 from ..progress import shown_if_slow
+from .parcels import Packer, Parcel
 
 Job = TypeVar("Job")
 
@@ -35,7 +38,7 @@ class Outcome(NamedTuple):
     result: Any = None
     error: str = ""
     is_mistake: bool = False
-    """Whether the error was an `InputError`."""
+    """Whether the error was an `InputError`, or came from the user's own code."""
     traceback: str = ""
 
 
@@ -47,41 +50,53 @@ def run_jobs(
     scheduler: str | None = None,
 ) -> Generator[Outcome, None, None]:
     """Yield each job's outcome as it finishes. Close the generator to stop those still running."""
-    if scheduler is not None:
-        yield from _on_cluster(work, jobs, scheduler) if jobs else ()
-    elif (workers or cpu_count()) == 1:
-        yield from (_attempt(work, index, job) for index, job in enumerate(jobs))
+    if workers is not None and workers < 1:
+        raise InputError(f"workers can't be {workers}. Leave it out to use every core.")
+    pack, parcels = Packer(), None
+    if scheduler is not None or (workers or cpu_count()) > 1:
+        try:
+            parcels = [pack((work, job)) for job in jobs]
+        except InputError as error:
+            if scheduler is not None:
+                raise
+            logging.getLogger("bmitask").warning("%s For now, it runs on one core.", error)
+    if not parcels:
+        yield from (_attempt(index, partial(work, job)) for index, job in enumerate(jobs))
+    elif scheduler is not None:
+        yield from _on_cluster(parcels, scheduler)
     else:
-        yield from _on_cores(
-            work, dict(enumerate(jobs)), max(min(workers or cpu_count(), len(jobs)), 2)
-        )
+        cores = max(min(workers or cpu_count(), len(jobs)), 2)
+        yield from _on_cores(dict(enumerate(parcels)), cores)
 
 
-def _attempt(work: Callable[[Job], Any], index: int, job: Job) -> Outcome:
+def _attempt(index: int, work: Callable[[], Any]) -> Outcome:
     try:
         with shown_if_slow(None):
-            return Outcome(index, work(job))
+            return Outcome(index, work())
     except InputError as error:
-        return Outcome(index, error=str(error), is_mistake=True)
+        return Outcome(index, error=explained(error), is_mistake=True)
     except Exception as error:
         return _failure(index, error)
 
 
+def _do(parcel: Parcel) -> Any:
+    with parcel.opened() as (work, job):
+        return work(job)
+
+
 def _failure(index: int, error: BaseException) -> Outcome:
     traceback = "".join(format_exception(error))
-    return Outcome(index, error=f"{type(error).__name__}: {error}", traceback=traceback)
+    return Outcome(index, None, explained(error), users_line(error) is not None, traceback)
 
 
-def _on_cores(
-    work: Callable[[Job], Any], left: dict[int, Job], workers: int
-) -> Generator[Outcome, None, None]:
+def _on_cores(left: dict[int, Parcel], workers: int) -> Generator[Outcome, None, None]:
     alone = 0
     while left:
         batch = list(left)[: 1 if alone else None]
         alone = max(alone - 1, 0)
         pool = Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
         place = os.getpid(), Path.cwd()
-        outcomes = pool([delayed(_in_worker)(*place, work, i, left[i]) for i in batch])
+        outcomes = pool([delayed(_in_worker)(*place, i, left[i]) for i in batch])
         try:
             for outcome in outcomes:
                 del left[outcome.job]
@@ -98,14 +113,12 @@ def _on_cores(
                 outcomes.close()
 
 
-def _in_worker(
-    parent: int, folder: Path, work: Callable[[Job], Any], index: int, job: Job
-) -> Outcome:
+def _in_worker(parent: int, folder: Path, index: int, parcel: Parcel) -> Outcome:
     if os.getpid() != parent:
         _follow(parent)
         # Workers are reused, and a plug-in may be in the current folder.
         os.chdir(folder)
-    return _attempt(work, index, job)
+    return _attempt(index, partial(_do, parcel))
 
 
 @cache
@@ -124,14 +137,12 @@ def _follow(parent: int) -> None:
     threading.Thread(target=watch, name="parent", daemon=True).start()
 
 
-def _on_cluster(
-    work: Callable[[Job], Any], jobs: Sequence[Job], address: str
-) -> Generator[Outcome, None, None]:
+def _on_cluster(parcels: Sequence[Parcel], address: str) -> Generator[Outcome, None, None]:
     with _connect(address) as client:
         finished: SimpleQueue[Any] = SimpleQueue()
         left = {}
-        for index, job in enumerate(jobs):
-            future = client.submit(_in_turn, work, index, job, pure=False)
+        for index, parcel in enumerate(parcels):
+            future = client.submit(_in_turn, index, parcel, pure=False)
             future.add_done_callback(finished.put)
             left[future.key] = index, future
         staffed = time.monotonic()
@@ -156,10 +167,10 @@ def _on_cluster(
             yield outcome
 
 
-def _in_turn(work: Callable[[Job], Any], index: int, job: Job) -> Outcome:
+def _in_turn(index: int, parcel: Parcel) -> Outcome:
     # A worker's threads would gain nothing, and would change each other's limit on BLAS threads.
     with _TURN:
-        return _attempt(work, index, job)
+        return _attempt(index, partial(_do, parcel))
 
 
 def _worker_count(client: Any, address: str) -> int:

@@ -1,7 +1,7 @@
 """A monkey fitted to a recording, and how well it predicts reaches that it wasn't fitted to."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from ..loop.frame import Response
 from ..loop.geometry import confined
 from ..recording import Recording
 from ..seeds import generator
+from ..settings.layers import Table, merge, nest
 from ..settings.subject import MonkeySettings
 from ..threads import one_thread
 from .monkey import Monkey
@@ -38,6 +39,10 @@ class FittedMonkey:
     response: Response
     report: dict[str, Any]
     """How a fit to the first reaches predicted the last ones."""
+
+    def under(self, settings: Mapping[str, Any] | None) -> Table:
+        """Its settings, with the user's laid over them."""
+        return merge(nest(self.settings), nest(settings or {}))
 
     def predict(
         self,

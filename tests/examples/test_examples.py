@@ -1,7 +1,10 @@
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
+
+import pytest
 
 import bmitask
 from support.command import refusal, run_json
@@ -34,3 +37,13 @@ def test_files_in_the_current_folder_load_as_module_and_class():
 def test_the_example_decoder_conforms(monkeypatch):
     monkeypatch.syspath_prepend(EXAMPLES)
     bmitask.check_decoder("smoothed_decoder:Smoothed")
+
+
+@pytest.mark.skipif(not find_spec("torch"), reason="optional: needs PyTorch")
+def test_the_pytorch_example_is_stored_as_arrays():
+    env = {"BMITASK_PLUGINS": str(EXAMPLES / "torch_decoder.py")}
+    result = run_json("simulate", "center-out", "--decoder", env["BMITASK_PLUGINS"], *QUICK)
+    assert "unstored" not in result
+    assert result["success_rate"] >= 0.9
+    verdict = run_json("replay", result["session"], "--verify", env=env)
+    assert (verdict["identical"], verdict["from_log"]) == (True, False)

@@ -1,0 +1,1 @@
+"""Gymnasium environments: an agent in place of the subject, or of the decoder."""

@@ -1,0 +1,1 @@
+"""The commands as functions. `bmitask` itself hands these out."""

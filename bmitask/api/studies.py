@@ -1,0 +1,177 @@
+"""``compare``, ``sweep`` and ``decode``, from Python."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..decoding.create import DecoderLike, labelled
+from ..errors import InputError
+from ..progress import counted, shown_if_slow
+from ..readers.load import load_recording
+from ..recording import Recording
+from ..running.given_task import TaskLike
+from ..settings.layers import nest
+from ..storage.session import Session
+from ..studies import compare as comparing
+from ..studies import decode as decoding
+from ..studies.comparison import Comparison
+from ..studies.decoding import Decoding
+from ..studies.recorded import compare_sessions, holds_sessions
+from ..studies.sweep import SEEDS, Sweep
+from ..studies.sweep_result import SweepResult
+from ..subject.likeness import FittedMonkey
+from ..subject.twin import fit_twin
+
+Decoders = DecoderLike | Sequence[DecoderLike] | Mapping[str, DecoderLike]
+RecordingLike = Recording | Session | str | Path
+
+
+def compare(
+    task: TaskLike | Sequence[Session | str | Path],
+    decoders: Decoders = (),
+    *,
+    sessions: int = comparing.SESSIONS,
+    duration: float | str | None = None,
+    familiarisation: float | str | None = None,
+    seed: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    neurons_from: Recording | None = None,
+    monkey: FittedMonkey | None = None,
+    by: str = "decoder",
+    score: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Comparison:
+    """Compare decoders in closed loop by Li's protocol, or compare recorded sessions.
+
+    Args:
+        task: A task to simulate. Or else sessions, or a folder of them.
+        decoders: A list, or a dictionary by label. Hand control is added.
+        duration: Each decoder's scored time in a session.
+        familiarisation: Unscored time before that. By default it is as long.
+        by: For recorded sessions: ``decoder``, ``task`` or a setting to group them by.
+        workers: How many processes to use. By default, one for each core.
+        scheduler: The address of a Dask cluster to run on.
+    """
+    named = labelled(decoders)
+    if isinstance(task, str | Path) and not named and holds_sessions(Path(task)):
+        task = [task]
+    if isinstance(task, Sequence) and not isinstance(task, str):
+        simulating = named or None, duration, familiarisation, seed, settings, neurons_from, monkey
+        if any(given is not None for given in simulating):
+            raise InputError(
+                "A list is taken for recorded sessions, which already have their decoders and "
+                "settings. Give the sessions alone, or one task to simulate."
+            )
+        paths = [each.path if isinstance(each, Session) else each for each in task]
+        return compare_sessions(paths, by=by, score=score)
+    with counted("Comparing") as progress:
+        return comparing.compare(
+            task,
+            named,
+            sessions=sessions,
+            duration=duration,
+            familiarisation=familiarisation,
+            seed=seed,
+            settings=monkey.under(settings) if monkey else settings,
+            tuning=None if neurons_from is None else fit_twin(neurons_from),
+            score=score,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+
+
+def sweep(
+    task: TaskLike,
+    vary: Mapping[str, Sequence[Any]],
+    decoder: DecoderLike = "kalman",
+    *,
+    seeds: int = SEEDS,
+    duration: float | str | None = None,
+    seed: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    neurons_from: Recording | None = None,
+    monkey: FittedMonkey | None = None,
+    score: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    out: str | Path | None = None,
+) -> SweepResult:
+    """Simulate every combination of some settings, with several seeds.
+
+    Args:
+        vary: The values for each key, such as ``{"neurons.count": [32, 96]}``. The key
+            ``decoder`` varies the decoder itself.
+        out: A folder to save each run in as it finishes. The same call then resumes.
+    """
+    with counted("Sweeping") as progress:
+        planned = Sweep(
+            task,
+            vary,
+            decoder,
+            seeds=seeds,
+            duration=duration,
+            seed=seed,
+            settings=monkey.under(settings) if monkey else settings,
+            tuning=None if neurons_from is None else fit_twin(neurons_from),
+        )
+        return planned.run(
+            out, score=score, workers=workers, scheduler=scheduler, progress=progress
+        )
+
+
+def decode(
+    recording: RecordingLike,
+    decoders: Decoders = "kalman",
+    *,
+    test: RecordingLike | None = None,
+    folds: int | None = None,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    repeats: int = 20,
+    seed: int = 0,
+    predict_spikes: bool = False,
+    settings: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> Decoding:
+    """Fit decoders on the first 80% of a recording, and score them on the rest.
+
+    Args:
+        recording: A recording, a session, or the path of either.
+        test: Fit on the whole recording, and score on this.
+        folds: Cross-validate on this many contiguous blocks.
+        vary: One setting of the decoders with its values, or ``bin_width``, ``units`` or
+            ``training``. ``repeats`` and ``seed`` choose the subsets of ``units``.
+        predict_spikes: Also score Li's encoding models on each unit.
+        options: For a file, those of `bmitask.load_recording`.
+    """
+    if vary is not None and not (isinstance(vary, Mapping) and len(vary) == 1):
+        raise InputError('decode varies one thing at a time, like vary={"lag": [0, 0.05]}.')
+    chosen = decoding.Offline.of(labelled(decoders), nest(settings or {}))
+    with shown_if_slow("Decoding"):
+        return decoding.decode(
+            chosen,
+            partial(_read, recording, options),
+            None if test is None else partial(_read, test, options),
+            folds=folds,
+            vary=next(iter(vary.items())) if vary else None,
+            repeats=repeats,
+            seed=seed,
+            predict_spikes=predict_spikes,
+        )
+
+
+def _read(given: RecordingLike, options: Mapping[str, Any], **more: Any) -> Recording:
+    if isinstance(given, str | Path | Session):
+        return load_recording(
+            given.path if isinstance(given, Session) else given, **more, **options
+        )
+    if not isinstance(given, Recording):
+        raise InputError(
+            f"decode needs a recording, not a {type(given).__name__}. Make one with "
+            "bmitask.Recording(spikes, position, bin_width)."
+        )
+    if options:
+        raise InputError(f"{next(iter(options))} is for reading a file, and this is read already.")
+    return given.without(more["exclude"])

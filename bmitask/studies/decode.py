@@ -1,0 +1,107 @@
+"""Fitting decoders on part of a recording, and scoring them on the rest."""
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from ..analysis import encoding, offline, sweeps
+from ..decoding.base import Decoder
+from ..decoding.create import DecoderLike, create_decoders
+from ..errors import InputError
+from ..progress import steps
+from ..recording import Recording
+from ..running.earlier import open_decoder
+from ..settings.session import Settings
+from .decoding import Decoding
+
+OFFLINE_SECTIONS = ("decoder", "channels", "voltage")
+
+Parts = list[tuple[Recording, Recording]]
+"""Training and test data: one pair, or one for each fold."""
+Reader = Callable[..., Recording]
+"""Takes the keywords of `bmitask.load_recording`."""
+
+
+class Offline(NamedTuple):
+    """What the settings say, for work that runs no session."""
+
+    decoders: dict[str, Decoder]
+    excluded: Sequence[int | str] | None
+    voltage: dict[str, Any]
+
+    @classmethod
+    def of(cls, named: Mapping[str, DecoderLike], table: Mapping[str, Any]) -> "Offline":
+        if not named:
+            raise InputError("Name a decoder, such as kalman.")
+        made = create_decoders(list(named.values()), table.get("decoder", {}), open_decoder)
+        # A file may also serve sessions, so it may have their settings, if they are sound.
+        settings = Settings.from_table(table)
+        if unused := sorted(table.keys() - set(OFFLINE_SECTIONS)):
+            _warn(f"These settings don't apply here, and were not used: {', '.join(unused)}.")
+        excluded = settings.channels.exclude if table.get("channels") else None
+        return cls(dict(zip(named, made, strict=True)), excluded, table.get("voltage", {}))
+
+    def read(self, reader: Reader, **more: Any) -> Recording:
+        return reader(voltage=self.voltage, exclude=self.excluded or (), **more)
+
+
+def decode(
+    chosen: Offline,
+    read: Reader,
+    read_test: Reader | None = None,
+    *,
+    folds: int | None = None,
+    vary: tuple[str, Sequence[Any]] | None = None,
+    repeats: int = 20,
+    seed: int = 0,
+    predict_spikes: bool = False,
+) -> Decoding:
+    """The recordings are read only once the rest has been checked."""
+    decoders = chosen.decoders
+    fitted = [name for name, decoder in decoders.items() if decoder.units]
+    if fitted and (folds is not None or vary):
+        raise InputError(f"--folds and --vary fit anew, so they need a name, not {fitted[0]}.")
+    if folds is not None and (read_test or vary):
+        raise InputError("--folds makes its own test parts. Use it without --test and --vary.")
+    key, values = sweeps.checked_sweep(*vary, list(decoders.values())) if vary else ("", [])
+
+    recording = chosen.read(read, like=decoders[fitted[0]] if fitted else None)
+    test = chosen.read(read_test, like=recording) if read_test else None
+    for name in fitted:
+        decoders[name].exclude(n for n in recording.excluded if n < decoders[name].layout.distinct)
+    parts = _parts(recording, test, folds, all_fitted=len(fitted) == len(decoders))
+    if fitted and test is None:
+        _warn(f"If {fitted[0]} was fitted on this recording, its scores are not on held-out data.")
+    runs, curves = {}, {}
+    for name, decoder in steps(decoders.items()):
+        runs[name] = [
+            offline.assess(decoder, held)
+            if decoder.units
+            else offline.evaluate(decoder, train, held)
+            for train, held in steps(parts)
+        ]
+        if vary:
+            curves[name] = sweeps.sweep(decoder, *parts[0], key, values, repeats=repeats, seed=seed)
+    return Decoding(
+        runs,
+        [*recording.notes, *(test.notes if test else ())],
+        (key, curves) if vary else None,
+        encoding.predict_spikes(recording) if predict_spikes else None,
+    )
+
+
+def _parts(
+    recording: Recording, test: Recording | None, folds: int | None, *, all_fitted: bool
+) -> Parts:
+    if folds is not None:
+        return list(offline.folds(recording, folds))
+    if all_fitted:
+        return [(recording, test or recording)]
+    if test is None:
+        return [offline.split(recording)]
+    offline.require_match(recording, test, "The training data has")
+    return [(recording, test)]
+
+
+def _warn(message: str) -> None:
+    logging.getLogger("bmitask").warning("%s", message)
