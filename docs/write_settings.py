@@ -16,8 +16,8 @@ INTRODUCTION = """\
 
 Settings come from the defaults, then the preset, then `--config FILE`, then `--set KEY=VALUE`, and
 last `--duration` and `--seed`. Lengths are in centimetres. Times are in seconds, or have a unit,
-as in `500ms` and `2m`. An unknown key is an error that suggests the nearest one. A session stores every setting as it was used. In any
-path, `~` is your home folder.
+as in `500ms` and `2m`. An unknown key is an error that suggests the nearest one. A session stores
+every setting as it was used. In any path, `~` is your home folder.
 
 ```sh
 cat > mine.toml <<END

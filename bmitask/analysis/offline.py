@@ -168,7 +168,10 @@ def _hold_out(recording: Recording, first: int, last: int) -> tuple[Recording, R
             f"{len(recording)} bins are too few to split into training and test parts. "
             "Use a longer recording."
         )
-    train = recording[np.r_[:first, last : len(recording)]]
+    # A slice shares the recording's memory.
+    train = recording[
+        slice(first) if last == len(recording) else np.r_[:first, last : len(recording)]
+    ]
     if np.array_equal(recording.centre, recording.position.mean(axis=0)):
         # That mean includes the test positions, which a decoder must never learn from.
         train = train.replace(centre=None)

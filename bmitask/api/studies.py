@@ -9,6 +9,8 @@ from ..decoding.create import DecoderLike, labelled
 from ..errors import InputError
 from ..progress import counted, shown_if_slow
 from ..readers.load import load_recording
+from ..readers.opening.files import require_own_files
+from ..readers.options import NAMING, ReadOptions
 from ..recording import Recording
 from ..running.given_task import TaskLike
 from ..settings.layers import nest
@@ -148,6 +150,8 @@ def decode(
     """
     if vary is not None and not (isinstance(vary, Mapping) and len(vary) == 1):
         raise InputError('decode varies one thing at a time, like vary={"lag": [0, 0.05]}.')
+    paths = [Path(each) for each in (recording, test) if isinstance(each, str | Path)]
+    require_own_files(paths, ReadOptions(**{n: options[n] for n in NAMING if n in options}))
     chosen = decoding.Offline.of(labelled(decoders), nest(settings or {}))
     with shown_if_slow("Decoding"):
         return decoding.decode(

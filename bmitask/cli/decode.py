@@ -16,6 +16,7 @@ from .recording_options import (
     offline_settings,
     read_recording,
     reads_recordings,
+    require_own_files,
 )
 
 VARY_HELP = "Sweep a setting such as lag or order, or bin_width, units or training (seconds)."
@@ -60,6 +61,7 @@ def command(
     from ..studies.decode import decode
 
     _check_outputs(plot, out)
+    require_own_files(reading, path, test_path)
     chosen = offline_settings(names or ["kalman"], config, assignments)
     decoding = decode(
         chosen,

@@ -16,6 +16,7 @@ from .recording_options import (
     offline_settings,
     read_recording,
     reads_recordings,
+    require_own_files,
 )
 
 if TYPE_CHECKING:
@@ -84,6 +85,7 @@ def _joined(
 
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("A recording is given twice. Give each once.")
+    require_own_files(reading, *paths)
     first = settings.read(partial(read_recording, paths[0], reading), blocks=blocks)
     rest = {
         str(path): settings.read(partial(read_recording, path, reading), blocks=blocks, like=first)

@@ -27,9 +27,10 @@ __all__ = [
     "read_recording",
     "read_spikes",
     "reads_recordings",
+    "require_own_files",
 ]
 
-RECORDING_HELP = "A session's folder, or a MAT, NPZ, NWB, XDF or CSV file."
+RECORDING_HELP = "A session's or Kilosort's folder, or a MAT, NPZ, NWB, HDF5, XDF or CSV file."
 RecordingPath = Annotated[Path, Argument(metavar="RECORDING", help=RECORDING_HELP)]
 
 
@@ -70,6 +71,12 @@ def read_recording(path: Path, reading: ReadOptions, **more: Any) -> "Recording"
     recording = load_recording(path, **asdict(reading), **more)
     _print_notes(path, recording.notes)
     return recording
+
+
+def require_own_files(reading: ReadOptions, *paths: Path | None) -> None:
+    from ..readers.opening import files
+
+    files.require_own_files(list(filter(None, paths)), reading)
 
 
 def read_spikes(path: Path, reading: ReadOptions) -> "SpikeCounts":

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from ..errors import InputError
 from . import options
 from .output import progress_bar
-from .recording_options import ReadOptions, read_recording, reads_recordings
+from .recording_options import ReadOptions, read_recording, reads_recordings, require_own_files
 from .study_output import Out, check_out, deliver, print_frame, save_page
 
 PAPER_HELP = "li2016, wu2006, wu-hatsopoulos, srinivasan2006 or shakhnarovich."
@@ -51,6 +51,7 @@ def command(
             f"Run: bmitask reproduce {paper} RECORDING"
         )
     check_out(out)
+    require_own_files(reading, path, test_path)
     recording = read_recording(path, reading) if path else None
     test = read_recording(test_path, reading) if test_path else None
     if recording is not None and test is not None:

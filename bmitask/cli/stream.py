@@ -79,7 +79,8 @@ def command(
     if path is None:
         sender = _serve_subject(name, chosen or "counts", settings)
     elif is_flat or chosen == "voltage":
-        from ..readers.voltage import flat_signal, signal_in
+        from ..readers.load import signal_in
+        from ..readers.opening.flat import flat_signal
 
         voltage = flat_signal(path, channels, rate, dtype) if is_flat else signal_in(path, reading)
         sender = _serve_voltage(name, voltage, settings.duration, repeat)

@@ -1,1 +1,1 @@
-"""Recordings from the files that labs have."""
+"""Recordings from the files that labs have: open, choose, align, clean. See ``load.py``."""

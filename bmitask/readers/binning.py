@@ -12,9 +12,9 @@ __all__ = ["count_spikes", "merge_bins"]
 
 
 def count_spikes(
-    trains: list[Array], begin: float, end: float, width: float
+    trains: list[Array], begin: float, end: float, width: float, scale: float = 1, shift: float = 0
 ) -> tuple[Array, Array]:
-    """Counts (bins × units) and the bins' centres, from each unit's sorted times, in seconds.
+    """Counts (bins × units) and the bins' centres, from each unit's times × scale + shift.
 
     The edges are whole multiples of ``width``, and a spike on an edge belongs to the later bin.
     The bins are those whose centres lie from ``begin`` to ``end``.
@@ -26,5 +26,6 @@ def count_spikes(
     edges = np.arange(first, max(math.floor(end / width - 0.5 + slack) + 1, first) + 1.0)
     counts = np.empty((len(edges) - 1, len(trains)), np.int32)
     for unit, train in enumerate(trains):
+        train = np.sort(train[np.isfinite(train)]).astype(float) * scale + shift
         counts[:, unit] = np.diff(np.searchsorted(train, (edges - slack) * width))
     return counts, (edges[:-1] + 0.5) * width

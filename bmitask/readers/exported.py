@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..recording import Recording
-from .catalogue import Catalogue
+from .choosing.catalogue import Catalogue
 from .clocks import breaks
 from .names import length_in_cm
 from .options import NOTHING, ReadOptions, flag
@@ -48,7 +48,7 @@ def exported_recording(catalogue: Catalogue, asked: ReadOptions) -> Recording | 
     if marker.arrays[0].flat[0] > EXPORT_VERSION:
         raise InputError("It was exported by a newer bmitask. Upgrade bmitask to open it.")
     for option in _overrides(asked):
-        named = _find(catalogue, getattr(asked, option))
+        named = _find(catalogue, str(getattr(asked, option)))
         if named is None or named is not _find(catalogue, option):
             return None
     try:
@@ -112,7 +112,7 @@ def _find(catalogue: Catalogue, name: str) -> Variable | None:
 
 def _overrides(asked: ReadOptions) -> list[str]:
     """The options that would make another recording of it."""
-    names = ("spikes", "position", "velocity", "target", "trial")
+    names = ("spikes", "position", "velocity", "target", "trial", "valid", "spike_shift")
     given = [name for name in names if getattr(asked, name) not in (None, NOTHING)]
     return given if length_in_cm(asked.unit) in (None, 1) else [*given, "unit"]
 

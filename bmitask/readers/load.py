@@ -1,45 +1,34 @@
-"""From a path and some options to a recording."""
+"""From a path and some options to a recording, in four steps: open, choose, align and clean."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Mask
-from ..channels import Choice, Form
+from ..channels import Choice
 from ..decoding.base import Decoder
 from ..errors import InputError, unknown
 from ..files import user_path
-from ..merging import merge_bins, merge_factor, merged_bins, sum_groups
+from ..merging import merge_bins, merge_factor
 from ..recording import Recording
-from ..storage.schema import DATABASE
 from ..threads import one_thread
-from .catalogue import Catalogue
-from .cleaning import Cleaner
-from .clocks import Track, breaks
+from .aligning.align import Aligned, align, align_spikes
+from .aligning.voltage import VoltageChoices
+from .choosing.catalogue import Catalogue
+from .choosing.choose import choose, choose_spikes
+from .choosing.roles import named_signals
+from .chosen import Chosen
+from .cleaning.clean import SpikeCounts, clean, clean_spikes
 from .exported import exported_recording, session_recording
-from .formats import read_file
-from .movement import doubt_unit, in_bins, integrate, movement_tracks, size_of_unit
+from .opening.files import is_session, open_files
+from .opening.formats import read_file
 from .options import ReadOptions
-from .roles import find_movement, find_spikes
-from .spikes import Binned, bin_spikes
-from .trials import OUTSIDE, find_targets, find_trials
-from .variables import Variable
-from .voltage import VoltageChoices
+from .variables import Refusal, Signal
 
-
-class SpikeCounts(NamedTuple):
-    """The spikes of a recording, without its kinematics."""
-
-    spikes: Array
-    """Bins × units."""
-    bin_width: float
-    channels: tuple[str, ...] | None
-    notes: tuple[str, ...]
-    form: Form = "counts"
+__all__ = ["SpikeCounts", "load_recording", "load_spikes", "signal_in"]
 
 
 @one_thread
@@ -52,7 +41,7 @@ def load_recording(
     exclude: Choice = (),
     **options: Any,
 ) -> Recording:
-    """Read a session's folder, or a MAT, NPZ, NWB, XDF or CSV file.
+    """Read a session's or Kilosort's folder, or a MAT, NPZ, NPY, NWB, HDF5, XDF or CSV file.
 
     The result's ``notes`` say what was found in the file, and what was done about it.
 
@@ -67,10 +56,16 @@ def load_recording(
     if isinstance(like, Decoder) and like.voltage and not (asked.bin_width or asked.rebin):
         asked = replace(asked, rebin=like.bin_width)
     choices = VoltageChoices(voltage or {}, None if like is None else like.voltage, exclude)
+    notes: list[str] = []
     with _naming(path):
-        source = _open(user_path(path), asked, blocks)
-        recording = source if isinstance(source, Recording) else _assemble(source, asked, choices)
-        if voltage and (isinstance(source, Recording) or recording.voltage is None):
+        source = _aligned(
+            path, asked, blocks, notes, choose, lambda c: align(c, asked, choices, notes)
+        )
+        if isinstance(source, Recording):
+            recording = source
+        else:
+            recording = _merged(clean(source, asked, notes), source.merge)
+        if voltage and (recording is source or recording.voltage is None):
             unused = "It holds no voltage, so the voltage settings weren't used."
             recording = recording.replace(notes=[*recording.notes, unused])
         return recording.without(exclude)
@@ -79,28 +74,32 @@ def load_recording(
 @one_thread
 def load_spikes(path: str | Path, **options: Any) -> SpikeCounts:
     """Like `load_recording`, for a file that may have no kinematics."""
-    asked = _checked(options)
+    asked, notes = _checked(options), list[str]()
     with _naming(path):
-        source = _open(user_path(path), asked)
-        if isinstance(source, Recording):
-            return SpikeCounts(
-                source.spikes, source.bin_width, source.channels, source.notes, source.form
-            )
-        spikes = find_spikes(source, asked, VoltageChoices())
-        said, movement = len(source.notes), []
-        with suppress(InputError):  # Kinematics only help to lay the spikes out as in `decode`.
-            movement = movement_tracks(source, asked, find_movement(source, asked, spikes))
-        del source.notes[said:]
-        binned = bin_spikes(source, asked, spikes, movement)
-        cleaner, counts = _cleaned_counts(source, asked, binned, _joins(source, binned))
-        _require_bins(cleaner.keep, source)
-        counts = counts[cleaner.keep]
-        if binned.merge > 1:
-            starts = (cleaner.starts | ~np.roll(cleaner.keep, 1))[cleaner.keep]
-            counts = sum_groups(counts, merged_bins(starts, binned.merge), binned.merge)
-            counts = counts / binned.merge if binned.form == "features" else counts
-        width, notes = round(binned.width * binned.merge, 12), tuple(dict.fromkeys(source.notes))
-        return SpikeCounts(counts, width, binned.channels, notes, binned.form)
+        source = _aligned(
+            path, asked, None, notes, choose_spikes, lambda c: align_spikes(c, asked, notes)
+        )
+        if isinstance(source, Aligned):
+            return clean_spikes(source, asked, notes)
+    return SpikeCounts(source.spikes, source.bin_width, source.channels, source.notes, source.form)
+
+
+def signal_in(path: Path, asked: ReadOptions) -> Signal:
+    """The voltage of an NWB or XDF file, as it is."""
+    fix = "For a flat binary file, give --channels, --rate and --dtype."
+    try:
+        signals = read_file(user_path(path), asked).signals
+    except InputError as error:
+        raise InputError(f"{path}: {error} {fix}") from error
+    chosen = named_signals(signals, asked.spikes) if asked.spikes else signals
+    if len(chosen) != 1:
+        names = ", ".join(repr(each.name) for each in signals)
+        raise InputError(
+            f"{path} has the voltage {names}. Choose one with --spikes NAME."
+            if signals
+            else f"{path} holds no voltage. {fix}"
+        )
+    return chosen[0]
 
 
 def _checked(options: dict[str, Any]) -> ReadOptions:
@@ -120,120 +119,36 @@ def _naming(path: str | Path) -> Iterator[None]:
         raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from error
 
 
-def _open(
-    path: Path, asked: ReadOptions, blocks: Sequence[int | str] | None = None
-) -> Recording | Catalogue:
-    """A recording that this product made, or else the variables to make one from."""
-    if path.is_dir() or path.name == DATABASE:
-        recording = session_recording(path, asked, blocks)
-    elif blocks:
+def _aligned(
+    path: str | Path,
+    asked: ReadOptions,
+    blocks: Sequence[int | str] | None,
+    notes: list[str],
+    choosing: Callable[[Catalogue, ReadOptions], Chosen],
+    aligning: Callable[[Chosen], Aligned],
+) -> Aligned | Recording:
+    """The first three steps, or else a recording that this product made, which needs none."""
+    path = user_path(path)
+    if is_session(path):
+        return _as_wide_as_asked(session_recording(path, asked, blocks), asked)
+    if blocks:
         raise InputError("Only a session's folder has blocks. Leave --block out.")
-    else:
-        catalogue = Catalogue(read_file(path, asked))
-        if (exported := exported_recording(catalogue, asked)) is None:
-            return catalogue
-        recording = exported
+    catalogue = Catalogue(open_files(path, asked))
+    if (exported := exported_recording(catalogue, asked)) is not None:
+        return _as_wide_as_asked(exported, asked)
+    listing = catalogue.listing()
+    try:
+        chosen = choosing(catalogue, asked)
+        notes += catalogue.notes
+        del catalogue  # What wasn't chosen can be most of the file.
+        return aligning(chosen)
+    except Refusal as error:
+        raise InputError(f"{error} {listing}") from error
+
+
+def _as_wide_as_asked(recording: Recording, asked: ReadOptions) -> Recording:
     wanted = asked.rebin or asked.bin_width or recording.bin_width
     return _merged(recording, merge_factor(recording.bin_width, wanted))
-
-
-def _assemble(catalogue: Catalogue, asked: ReadOptions, choices: VoltageChoices) -> Recording:
-    spikes = find_spikes(catalogue, asked, choices)
-    movement = find_movement(catalogue, asked, spikes)
-    tracks = movement_tracks(catalogue, asked, movement)
-    binned, size = _bins_and_unit(catalogue, asked, spikes, movement, tracks)
-    starts = _joins(catalogue, binned)
-    kinematics = in_bins(catalogue, movement.name, tracks, binned) * size
-    trials = find_trials(catalogue, asked, binned, kinematics)
-    if trials and trials.apart:
-        starts |= trials.starts
-    position = kinematics[:, :2]
-    if asked.velocity:
-        position = integrate(position, starts, binned.width)
-        catalogue.notes.append(
-            "The position is the integral of the velocity, and can drift. Go by the velocity."
-        )
-    cleaner, counts = _cleaned_counts(catalogue, asked, binned, starts)
-    if trials and trials.apart:
-        cleaner.leave_out(trials.number == OUTSIDE, "There is no trial")
-    position = cleaner.clean_position(position)
-    _require_bins(cleaner.keep, catalogue)
-    if not asked.velocity:  # An integral can drift any distance.
-        doubt_unit(catalogue, movement.name, position[cleaner.keep])
-    target = find_targets(catalogue, asked, binned, trials, position, size)
-    keep = slice(None) if cleaner.keep.all() else cleaner.keep
-    recording = Recording(
-        counts[keep],
-        position[keep],
-        binned.width,
-        None if target is None else cleaner.clean_target(target)[keep],
-        trial=trials.number[keep] if trials else None,
-        starts=(cleaner.starts | ~np.roll(cleaner.keep, 1))[keep],
-        channels=binned.channels,
-        form=binned.form,
-        voltage=catalogue.voltage,
-        notes=list(dict.fromkeys(catalogue.notes)),
-    )
-    return _merged(recording, binned.merge)
-
-
-def _bins_and_unit(
-    catalogue: Catalogue,
-    asked: ReadOptions,
-    spikes: Variable,
-    movement: Variable,
-    tracks: list[Track],
-) -> tuple[Binned, float]:
-    """Where both the bin width and the unit are lacking, one message asks for both."""
-    try:
-        size = size_of_unit(catalogue, asked, movement)
-    except InputError as no_unit:
-        try:
-            bin_spikes(catalogue, asked, spikes, tracks)
-        except InputError as error:
-            raise InputError(f"{no_unit} Also, {error}") from error
-        raise
-    return bin_spikes(catalogue, asked, spikes, tracks), size
-
-
-def _joins(catalogue: Catalogue, binned: Binned) -> Mask:
-    """The first bin of each trial that is stored by itself, and each after a gap in the clock."""
-    if empty := [index for index, trial in enumerate(binned.trials) if not len(trial.values)]:
-        if len(empty) == len(binned.trials):
-            raise InputError("It has no whole bin of spikes. Check --spikes and --bin-width.")
-        catalogue.notes.append(
-            f"Left out {len(empty)} trials that have no counts, from {empty[0]} to {empty[-1]}."
-        )
-    firsts = np.concatenate([np.arange(len(values)) == 0 for values, _ in binned.trials])
-    gaps = np.concatenate(
-        [
-            np.zeros(len(values), bool) if clock is None else breaks(clock, binned.width)
-            for values, clock in binned.trials
-        ]
-    )
-    Cleaner(firsts, binned.width, catalogue.notes, as_is=True).report(
-        gaps, "The clock skips or restarts", "Nothing is fitted across them."
-    )
-    return np.asarray(firsts | gaps)
-
-
-def _cleaned_counts(
-    catalogue: Catalogue, asked: ReadOptions, binned: Binned, starts: Mask
-) -> tuple[Cleaner, Array]:
-    cleaner = Cleaner(starts, binned.width, catalogue.notes, as_is=asked.as_is)
-    pieces = [trial.values for trial in binned.trials if len(trial.values)]
-    counts = np.ascontiguousarray(pieces[0]) if len(pieces) == 1 else np.concatenate(pieces)
-    clean = cleaner.clean_features if binned.form == "features" else cleaner.clean_counts
-    return cleaner, clean(counts, binned.channels)
-
-
-def _require_bins(keep: Mask, catalogue: Catalogue) -> None:
-    if keep.sum() < 2:
-        raise InputError(
-            " ".join(
-                ["Fewer than two bins can be used.", *catalogue.notes[-2:], "Check the names."]
-            )
-        )
 
 
 def _merged(recording: Recording, factor: int) -> Recording:

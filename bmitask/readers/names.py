@@ -29,7 +29,17 @@ ROLES = {
     "movement": r"hand|cursor|\bkin(ematics?)?\b|\bxy\b|\bx y\b|finger|joystick|traj",
     "velocity": r"veloc|(?<!le)vel\b|\bvl?\b",
     "target": r"target|\btarg\b|tgt|goal",
-    "other": r"\bacc|acc\b|^a \*|force|\beye|gaze|speed|lfp|emg|eeg|waveform|electrode",
+    "other": r"\bacc|acc\b|^a \*|force|\beye|gaze|speed|lfp|emg|eeg|waveform|\bwf\b"
+    r"|electrode",
+    "trait": r"\b(size|width|height|radius|diam(eter)?|colou?r|rgb|times?|dur(ation)?|ids?)\b",
+    "corners": r"corner|\brect|\bbox\b|bounds",
+    "active": r"^(active|selected|chosen|cued|correct|current) (target|targ|tgt)"
+    r"( ?(id|idx|index))?$",
+    "valid": r"^(is )?(valid|observed|obs)( (times?|intervals?|bins?|mask|trials?))?$",
+    "invalid": r"^(is )?(invalid|unobserved|bad|artifacts?|artefacts?)"
+    r"( (times?|intervals?|bins?|mask|trials?))?$",
+    "trial starts": r"^trials? ?(starts?|onsets?|begins?)( ?(times?|bins?|idx|index|indices))?$",
+    "row numbers": r"\b(bins?|idx|index|indices|frames?|samples?|rows?)\b",
     "clock": r"time|^ts?\b|\bts?$|clock|^sec(ond)?s?$|edges$",
     "trial": r"^trials?( ?(ids?|no|nr|num|number|idx|index|labels?))?$",
     "ids": r"cluster|\bids?$|\bunits?$|neurons?$|channels?$",
@@ -54,6 +64,10 @@ def time_in_seconds(unit: str | None) -> float | None:
     if rate := re.fullmatch(r"([1-9]\d{0,9}(?:\.\d+)?) ?(k?)hz", plain(unit or "")):
         return 1 / float(rate[1]) / (1000 if rate[2] else 1)
     return _size(_TIMES, unit)
+
+
+def is_speed(unit: str | None) -> bool:
+    return bool(length_in_cm(unit, per_second=True) and not length_in_cm(unit))
 
 
 def is_rate(unit: str | None) -> bool:
@@ -84,6 +98,11 @@ def words(name: str) -> str:
 def spelling(name: str) -> str:
     """What is left of a name without its unit, letter case and punctuation."""
     return re.sub(r"[ *]", "", words(name))
+
+
+def family(name: str) -> str:
+    """``unit_12`` and ``unit_3b``, a channel's second unit, are both ``unit_*``."""
+    return re.sub(r"\d+([a-hu](?![a-z\d]))?", "*", plain(split_unit(name)[0]))
 
 
 def suggests(role: str, name: str) -> bool:

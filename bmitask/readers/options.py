@@ -1,6 +1,7 @@
 """What a user can say about a recording that the file doesn't say itself."""
 
 import math
+import re
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -10,6 +11,23 @@ from .names import length_in_cm, time_in_seconds
 
 NOTHING = "none"
 """In place of a name: don't use any variable for this, even if one would be found."""
+ENDS = "ends"
+"""In place of a target's name: each trial's is where it ends."""
+WIDEST_BIN = 2.0
+"""In seconds."""
+NAMING = (
+    "spikes",
+    "position",
+    "velocity",
+    "target",
+    "trial",
+    "valid",
+    "time",
+    "spike_clock",
+    "spike_ids",
+)
+"""The options that name a variable."""
+_FORM = re.compile(r"(?:(zero|bins1?|not):)?(.*)", re.DOTALL)
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -21,10 +39,12 @@ class ReadOptions:
     """Each field is a keyword of `load_recording`, and a flag of the commands that read files."""
 
     spikes: str | None = _option("NAME", "The variable with counts, rates, times or voltage.")
-    position: str | None = _option("NAME", "The position; its first two components are x and y.")
+    position: str | None = _option(
+        "NAME", "The position: x, then y. A NAME can be a FILE, or FILE:NAME."
+    )
     velocity: str | None = _option("NAME", "The velocity, for a recording with no position.")
     target: str | None = _option("NAME", "The target in each bin or trial, or ends:ANGLE,ANGLE,...")
-    trial: str | None = _option("NAME", "Each bin's trial, the trials' start times, or zero:NAME.")
+    trial: str | None = _option("NAME", "Each bin's trial, or the trials' first times or bins.")
     bin_width: float | None = _option("SECONDS", "The width of the recording's bins.")
     unit: str | None = _option("m|cm|mm", "The unit of the position and the target.")
     rebin: float | None = _option("SECONDS", "Merge the recording's bins into bins this wide.")
@@ -40,6 +60,11 @@ class ReadOptions:
     as_is: bool = field(
         default=False, metadata={"help": "Keep artefacts, and frozen or jumping positions."}
     )
+    valid: str | None = _option("NAME", "The times or bins to keep; or not:NAME, to leave out.")
+    target_unit: str | None = _option("m|cm|mm", "The unit of the target, if it differs.")
+    spike_shift: float | None = _option(
+        "SECONDS", "Add this to the spikes' times, to put them on the kinematics' clock."
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -48,7 +73,9 @@ class ReadOptions:
                 continue
             if form == "SECONDS":
                 object.__setattr__(self, option.name, value := seconds(value, flag(option.name)))
-            if form in ("SECONDS", "HZ"):
+            if option.name == "spike_shift":
+                valid, wanted = math.isfinite(value), "a number"
+            elif form in ("SECONDS", "HZ"):
                 valid, wanted = math.isfinite(value) and value > 0, "a number above 0"
             else:
                 value = value.strip().lower()
@@ -59,12 +86,19 @@ class ReadOptions:
             if not valid:
                 raise InputError(f"{flag(option.name)} can't be {value}: give {wanted}.")
         for name in ("bin_width", "rebin"):
-            if not 1e-5 <= (width := getattr(self, name) or 1) <= 2:
+            if not 1e-5 <= (width := getattr(self, name) or 1) <= WIDEST_BIN:
                 raise InputError(
                     f"{flag(name)} can't be {width:g}: give 0.00001 to 2 seconds. 50 ms is 0.05."
                 )
         if self.position and self.velocity:
             raise InputError("--velocity is for recordings with no position. Pass one of the two.")
+
+
+def split_form(name: str) -> tuple[str, str]:
+    """``zero:speed`` is the form ``zero`` and the name ``speed``. A plain name's form is empty."""
+    found = _FORM.fullmatch(name.strip())
+    assert found is not None
+    return found[1] or "", found[2]
 
 
 def flag(option: str) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..limits import MOST_UNITS
 from .variables import Variable
 
 MOST_COMPONENTS = 9
@@ -82,3 +83,28 @@ def spike_trials(cube: Variable, trials: int | None) -> Variable:
             "trials. Name a position with the same trials, or save the counts as bins × units."
         )
     return replace(cube, data=list(np.moveaxis(values, axes[0], 0)))
+
+
+def by_unit(times: Array, ids: Array) -> tuple[tuple[str, ...], list[Array]]:
+    """The units' names and their spike times, from one flat list of each."""
+    order = np.argsort(ids, kind="stable")
+    ids = ids[order]
+    firsts = np.flatnonzero(np.r_[len(ids) > 0, ids[1:] != ids[:-1]])
+    if len(firsts) > MOST_UNITS:
+        raise InputError(
+            f"The spikes would have {len(firsts):,} units, and the limit is {MOST_UNITS:,}. "
+            "Check --spikes and --spike-ids."
+        )
+    names = tuple(str(unit).removesuffix(".0") for unit in ids[firsts].tolist())
+    return names, np.split(times[order], firsts[1:]) if names else []
+
+
+def in_order(vectors: list[Array]) -> bool:
+    """Whether they rise as times do, and as counts never would."""
+    rises = known = 0
+    for vector in vectors:
+        values = vector[np.isfinite(vector)]
+        if (values[1:] < values[:-1]).any():
+            return False
+        rises, known = rises + int((values[1:] > values[:-1]).sum()), known + len(values)
+    return rises > known / 4

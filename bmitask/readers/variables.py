@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..errors import InputError
 
 Data = Array | list[Any]
 """An array, or a list of `Data` with an item for each trial or unit."""
@@ -17,6 +18,12 @@ Tree = Data | dict[str, Any]
 """Nested structs and cells, as a file holds them."""
 
 EMPTY = np.empty(0)
+ALTERNATIVE = "another choice of spike times"
+"""The kind of a variable that is only used if it is named."""
+
+
+class Refusal(InputError):
+    """An error that goes on to list what the file holds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +41,17 @@ class Variable:
     """Whether the format says that rows are times."""
     parts: Sequence["Variable"] = ()
     """The variables that it was put together from."""
+    conversion: float = 1.0
+    """What the stored numbers were multiplied by, to be in ``unit``."""
+    notes: tuple[str, ...] = ()
+    """What a user is told if it is used."""
+    file: str = ""
+    """As an option names it, if it isn't the recording's own."""
+
+    @property
+    def address(self) -> str:
+        """What an option calls it."""
+        return f"{self.file}:{self.name}" if self.file else self.name
 
     @property
     def leaf(self) -> str:
@@ -60,6 +78,14 @@ class Variable:
         """Whether it is a row of numbers, or one for each trial."""
         flat = all(not isinstance(p, list) and (p.ndim == 1 or not p.size) for p in self.pieces)
         return flat and (self.is_numeric or not self.arrays)
+
+    @cached_property
+    def sample(self) -> Array:
+        """Some finite values from all through it."""
+        arrays = self.arrays[:: len(self.arrays) // 200 + 1]
+        most = max(50_000 // len(arrays), 2_000)
+        values = np.concatenate([array.flat[:: array.size // most * 2 + 1] for array in arrays])
+        return np.asarray(values[np.isfinite(values)], float)
 
     def describe(self) -> str:
         arrays = self.arrays
@@ -114,6 +140,10 @@ class Contents:
     notes: list[str] = field(default_factory=list)
 
 
+def is_whole(values: Array) -> bool:
+    return bool((np.abs(values - np.rint(values)) < 1e-4).all())
+
+
 def variables_in(tree: Tree, name: str = "") -> Iterator[Variable]:
     """A variable for each field at any depth. A struct array gives a list for each field."""
     keys = dict.fromkeys(key for leaf in _leaves(tree) if isinstance(leaf, dict) for key in leaf)
@@ -121,6 +151,11 @@ def variables_in(tree: Tree, name: str = "") -> Iterator[Variable]:
         yield from variables_in(_field(tree, key), f"{name}.{key}" if name else key)
     if not keys and not isinstance(tree, dict):
         yield Variable(name, _tidy(tree))
+
+
+def fields_of(array: Array) -> Tree:
+    """A structured array as a struct, and any other as it is."""
+    return {key: fields_of(array[key]) for key in array.dtype.names or ()} or array
 
 
 def _leaves(tree: Tree) -> Iterator[Any]:

@@ -14,6 +14,8 @@ NOISE_FLOOR = 1e-6
 BINS_PER_CHANNEL = 4
 """With fewer training bins than this for each channel, a full covariance can't be trusted."""
 
+BATCH_VALUES = 1 << 21
+
 
 class LinearFit(NamedTuple):
     """outputs = slopes · inputs + offset + Gaussian noise."""
@@ -28,12 +30,19 @@ def fit_linear(inputs: Array, outputs: Array) -> LinearFit:
     mean = inputs.mean(axis=0)
     scale = spread(inputs.std(axis=0), mean)
     standard = (inputs - mean) / scale
-    centred = outputs - outputs.mean(axis=0)
+    level, parts = outputs.mean(axis=0), batches(len(outputs), outputs.shape[1])
     precision = np.linalg.pinv(standard.T @ standard, rtol=1e-12, hermitian=True)
-    weights = precision @ (standard.T @ centred)
+    weights = precision @ sum(standard[part].T @ (outputs[part] - level) for part in parts)
     slopes = weights.T / scale
-    noise = second_moment(centred - standard @ weights)
-    return LinearFit(slopes, outputs.mean(axis=0) - slopes @ mean, noise)
+    errors = (outputs[part] - level - standard[part] @ weights for part in parts)
+    noise = np.asarray(sum(rows.T @ rows for rows in errors)) / len(outputs)
+    return LinearFit(slopes, level - slopes @ mean, noise)
+
+
+def batches(rows: int, columns: int) -> list[slice]:
+    """Rows to work on together, so that hours of counts are never copied whole."""
+    size = max(BATCH_VALUES // max(columns, 1), 4 * columns)
+    return [slice(first, first + size) for first in range(0, max(rows, 1), size)]
 
 
 def spread(deviation: Array, mean: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 
 from bmitask.arrays import Array
 
-from .gaussian import LinearFit, conditioned, fit_linear, inverse
+from .gaussian import LinearFit, batches, conditioned, fit_linear, inverse
 from .linear_filter import steady_covariance
 
 GREEDY_PASSES = 5
@@ -40,9 +40,11 @@ class DelayLine:
 
 
 def lagged(values: Array, bins: Array, lags: Array) -> Array:
-    """For each of ``bins``, each unit's value from its lag earlier."""
+    """For each of ``bins``, each unit's value from its lag earlier. It may be a view."""
     if lags.min() == lags.max():
-        return np.asarray(values[bins - lags[0]])
+        rows = bins - lags[0]
+        is_run = len(rows) and rows[0] >= 0 and (np.diff(rows) == 1).all()
+        return np.asarray(values[rows[0] : rows[-1] + 1] if is_run else values[rows])
     return np.take_along_axis(values, bins[:, None] - lags, axis=0)
 
 
@@ -100,11 +102,14 @@ def likeliest_lag(states: Array, values: Array, bins: Array, longest: int) -> in
     """
     basis = np.linalg.svd(states[bins] - states[bins].mean(axis=0), full_matrices=False)
     directions = basis.U[:, 1e-9 * basis.S[0] < basis.S]
-    noise = np.maximum(values.var(axis=0), 1e-9)
-    explained = [
-        ((directions.T @ values[bins - lag]) ** 2 / noise).sum() for lag in range(longest + 1)
+    mean, parts = values.mean(axis=0), batches(len(bins), values.shape[1])
+    squares = sum(((values[part] - mean) ** 2).sum(axis=0) for part in batches(*values.shape))
+    noise = np.maximum(np.divide(squares, len(values)), 1e-9)
+    projected = [
+        sum(directions[part].T @ values[bins[part] - lag] for part in parts)
+        for lag in range(longest + 1)
     ]
-    return int(np.argmax(explained))
+    return int(np.argmax((np.square(projected) / noise).sum(axis=(1, 2))))
 
 
 def uniform_lag(

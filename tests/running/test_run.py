@@ -71,7 +71,7 @@ def test_the_logged_estimates_are_what_the_stored_decoder_gives_offline():
 )
 def test_a_session_replays_exactly(decoder, task, settings):
     logged = session(decoder, task, settings)
-    assert verify(logged) == (True, len(logged.ticks), len(logged.trials), None, 0)
+    assert verify(logged) == (True, len(logged.ticks), len(logged.trials), None, 0, False)
 
 
 @pytest.mark.parametrize(

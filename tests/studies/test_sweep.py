@@ -105,7 +105,8 @@ def test_a_run_that_raises_or_kills_its_process_loses_no_other():
     sweep = small({"neurons.count": [12, 13, 14, 15, 16]}, "fragile_decoder:Fragile", seeds=1)
     result = sweep.run("out", workers=2)
     errors = list(result.runs["error"])
-    assert errors[1] == "ZeroDivisionError: unlucky"
+    assert errors[1].startswith("ZeroDivisionError: unlucky")
+    assert "in Fragile.learn" in errors[1]
     assert "process died" in errors[2]
     assert [point["n"] for point in result.points] == [1, 0, 0, 1, 1]
     saved = [json.loads(line) for line in Path("out/journal.jsonl").read_text().split("\n")[2:]]

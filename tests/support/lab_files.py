@@ -1,6 +1,9 @@
 """A small recording whose every value is known, and writers of the files that labs keep."""
 
+import re
+import shlex
 import struct
+from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
@@ -128,3 +131,65 @@ def save_xdf(path, *streams, value_format="double64", chunk=None):
             parts.append(packed(3, key + struct.pack("<BI", 4, len(some)) + some.tobytes()))
         parts.append(packed(6, key + b"<info></info>"))
     Path(path).write_bytes(b"".join(parts))
+
+
+def notes_of(recording):
+    return "\n".join(recording.notes)
+
+
+def advised(message, which=0):
+    """The options that a message tells its reader to pass, as keywords."""
+    advice = re.findall(r"[Pp]ass (--.+?)(?:[.;,](?:\s|$)|$)", message)[which]
+    return as_keywords(shlex.split(advice))
+
+
+def as_keywords(words):
+    return {
+        flag[2:].replace("-", "_"): float(value) if re.fullmatch(r"-?[\d.]+", value) else value
+        for flag, value in zip(words[::2], words[1::2], strict=True)
+    }
+
+
+def save_nwb(*series, trains=None, observed=None, invalid=(), trials=None, module=None):
+    """With PyNWB, as ``a.nwb``. ``trials`` has a list for each column."""
+    from pynwb import NWBHDF5IO, NWBFile
+
+    file = NWBFile("test", "test", datetime(2020, 1, 1, tzinfo=UTC))
+    for unit, train in enumerate(sample().trains if trains is None else trains):
+        more = {} if observed is None else {"obs_intervals": np.array(observed[unit], float)}
+        file.add_unit(spike_times=train, **more)
+    add = file.create_processing_module(module, module).add if module else file.add_acquisition
+    for each in series:
+        add(each)
+    for start, stop in invalid:
+        file.add_invalid_time_interval(start, stop)
+    for name, values in (trials or {}).items():
+        if name not in ("start_time", "stop_time"):
+            file.add_trial_column(name, name, index=np.ndim(values[0]) == 2)
+    for row in zip(*(trials or {}).values(), strict=True):
+        file.add_trial(**dict(zip(trials, row, strict=True)))
+    with NWBHDF5IO("a.nwb", "w") as io:
+        io.write(file)
+    return "a.nwb"
+
+
+def series(name, data, unit="cm", **timing):
+    from pynwb import TimeSeries
+
+    return TimeSeries(name=name, data=data, unit=unit, **timing)
+
+
+def save_sorting(folder, trains, rate=30000, groups=None):
+    """As Kilosort and Phy leave it. Cluster numbers have gaps, as after merging."""
+    Path(folder).mkdir()
+    times = np.rint(np.concatenate(trains) * rate).astype(np.uint64)
+    ids = np.repeat(np.arange(len(trains)) * 3, [len(train) for train in trains])
+    np.save(f"{folder}/spike_times.npy", np.sort(times)[:, None])
+    np.save(f"{folder}/spike_clusters.npy", ids[np.argsort(times)].astype(np.int32))
+    Path(folder, "params.py").write_text(
+        f"dat_path = 'raw.bin'\nsample_rate = {rate}.\nopen('sprung', 'w')\n"
+    )
+    if groups:
+        rows = [f"{3 * unit}\t{group}" for unit, group in enumerate(groups)]
+        Path(folder, "cluster_group.tsv").write_text("\n".join(["cluster_id\tgroup", *rows]))
+    return folder

@@ -11,11 +11,11 @@ from scipy import sparse
 from scipy.io import loadmat
 from scipy.io.matlab import MatlabFunction, MatlabObject, MatlabOpaque
 
-from ..arrays import Array
-from ..limits import Budget
+from ...arrays import Array
+from ...limits import Budget
+from ..variables import EMPTY, Contents, Tree, variables_in
 from .hdf5 import ELSEWHERE, Hdf5, attribute, inside
 from .mat_check import check_mat5
-from .variables import EMPTY, Contents, Tree, variables_in
 
 OBJECT = "a MATLAB object, such as a table or a string; save it as a struct or an array"
 

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..limits import Budget
+from ...limits import Budget
 
 HEADER_SIZE = 128
 MATRIX, COMPRESSED = 14, 15

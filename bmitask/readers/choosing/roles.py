@@ -4,72 +4,95 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from .catalogue import Catalogue, combine
-from .names import suggests
-from .options import ReadOptions
-from .shapes import MOST_COMPONENTS, is_cube, movement_trials, sizes_of, width_of
-from .variables import Variable
-from .voltage import VoltageChoices, chosen_signals, features_of
+from ...arrays import Array
+from ...errors import InputError
+from ..names import spelling, suggests
+from ..options import ReadOptions
+from ..shapes import MOST_COMPONENTS, sizes_of, width_of
+from ..variables import ALTERNATIVE, Refusal, Signal, Variable, is_whole
+from .catalogue import Catalogue
+from .columns import combine
 
 Test = Callable[[Variable], bool]
 
-NOT_SPIKES = ("position", "movement", "velocity", "target", "other", "trial")
+NOT_SPIKES = ("position", "movement", "velocity", "target", "other", "trial", "valid", "invalid")
 FEWEST_VALUES = 6
 """Anything smaller is a parameter, not a signal."""
 
 
-def find_spikes(catalogue: Catalogue, asked: ReadOptions, choices: VoltageChoices) -> Variable:
+def find_spikes(catalogue: Catalogue, asked: ReadOptions) -> Variable | list[Signal]:
     """Voltage is used if it is named, or if the file has no spikes by that name."""
-    signals = catalogue.signals
-    if asked.spikes:
-        signals = chosen_signals(signals, asked.spikes)
-    elif signals and any(
-        _could_be_spikes(v) and suggests("spikes", f"{v.name} {v.kind}") for v in catalogue.stored
+    signals, file = catalogue.signals, asked.spikes if asked.spikes in catalogue.files else ""
+    if asked.spikes and not file:
+        if signals := named_signals(signals, asked.spikes):
+            return signals
+        found = catalogue.get(asked.spikes, "--spikes")
+        if not found.is_numeric:
+            raise Refusal(f"{found.address!r} holds no numbers. Change --spikes.")
+        return found
+    if signals and any(
+        could_be_spikes(v) and suggests("spikes", f"{v.name} {v.kind}") for v in catalogue.stored
     ):
         catalogue.notes.append(
             f"It has voltage too. To use that, pass --spikes {signals[0].name!r}."
         )
-        signals = []
     elif len(signals) > 1:
         names = ",".join(signal.name for signal in signals)
         raise InputError(
             f"It has several arrays' voltage. Name one, or join them: --spikes {names!r}."
         )
-    if signals:
-        spikes, catalogue.voltage = features_of(signals, asked, choices, catalogue.notes)
-        return spikes
-    if asked.spikes:
-        found = catalogue.get(asked.spikes, "--spikes")
-        if not found.is_numeric:
-            raise catalogue.refusal(f"{found.name!r} holds no numbers. Change --spikes.")
-        return found
-    grouped = {part for variable in catalogue.variables for part in variable.parts}
-    possible = [v for v in catalogue.variables if v not in grouped and _could_be_spikes(v)]
+    elif signals:
+        return signals
+    every = catalogue.outermost(file or "")
     best = _first_tier(
-        possible,
+        [v for v in every if could_be_spikes(v)],
         lambda v: suggests("spikes", f"{v.leaf} {v.kind}"),
         lambda v: suggests("spikes", v.name),
-        lambda v: is_whole(sample(v)),
+        lambda v: is_whole(v.sample),
         lambda v: v.clock is None,
     )
-    best = best or _leftover_columns(catalogue, grouped)
+    best = best or _leftover_columns(every)
     if not best:
-        raise catalogue.refusal(
+        raise Refusal(
             "It has no spikes that could be recognised: counts, rates or spike times. "
-            "If it does have some, pass --spikes NAME."
+            "If it does have some, pass --spikes NAME; or if another file does, --spikes FILE."
         )
-    return _announced(catalogue, catalogue.only(best, "The spikes", "--spikes"), "spikes")
+    return catalogue.announce(catalogue.only(best, "The spikes", "--spikes"), "spikes")
 
 
-def find_movement(catalogue: Catalogue, asked: ReadOptions, spikes: Variable) -> Variable:
+def find_movement(
+    catalogue: Catalogue, asked: ReadOptions, spikes: Variable | None, *, any_will_do: bool = False
+) -> Variable:
     """The position, or the velocity if that was asked for."""
-    if name := asked.position or asked.velocity:
-        found = catalogue.get(name, "--position" if asked.position else "--velocity")
-    else:
-        found = _find_position(catalogue, spikes)
-    return movement_trials(found) if is_cube(found) else found
+    name, flag = asked.position or asked.velocity, "--velocity" if asked.velocity else "--position"
+    if name and name not in catalogue.files:
+        return catalogue.get(name, flag)
+    every = [v for v in catalogue.variables if v.file == (name or "")]
+    velocities = [v for v in points_named(catalogue, "velocity") if v in every]
+    best = velocities if asked.velocity and velocities else _positions(every, spikes, bool(name))
+    if not best:
+        fix = f"--velocity {velocities[0].address!r}" if velocities else "--velocity NAME"
+        raise Refusal(
+            f"{name or 'It'} has no position that could be recognised, and kinematics are needed. "
+            f"If it does have some, pass --position NAME, or {fix}; or if another file does, "
+            "--position FILE."
+        )
+    found = best[0] if any_will_do else catalogue.only(best, f"The {flag[2:]}", flag)
+    return catalogue.announce(found, flag[2:])
+
+
+def named_signals(signals: Sequence[Signal], name: str | None) -> list[Signal]:
+    """Those that ``--spikes`` names, or none if it names something else."""
+    chosen = []
+    for wanted in (name or "").split(","):
+        exact = [each for each in signals if each.name == wanted.strip()]
+        loose = [
+            each for each in signals if spelling(each.name.rpartition(".")[2]) == spelling(wanted)
+        ]
+        if len(exact or loose) != 1:
+            return []
+        chosen += exact or loose
+    return chosen
 
 
 def points_named(catalogue: Catalogue, role: str) -> list[Variable]:
@@ -78,28 +101,20 @@ def points_named(catalogue: Catalogue, role: str) -> list[Variable]:
     return _without_repeats([v for v in named if 2 <= width_of(v) <= MOST_COMPONENTS or _is_xy(v)])
 
 
-def sample(variable: Variable) -> Array:
-    """Some finite values from all through it."""
-    arrays = variable.arrays[:: len(variable.arrays) // 200 + 1]
-    values = np.concatenate([array.flat[:: array.size // 50_000 * 2 + 1] for array in arrays])
-    return np.asarray(values[np.isfinite(values)], float)
-
-
-def is_whole(values: Array) -> bool:
-    return bool((np.abs(values - np.rint(values)) < 1e-4).all())
-
-
-def _find_position(catalogue: Catalogue, spikes: Variable) -> Variable:
+def _positions(every: list[Variable], spikes: Variable | None, is_own_file: bool) -> list[Variable]:
     possible = [
         v
-        for v in catalogue.variables
+        for v in every
         if v is not spikes
+        and v.kind != "intervals"
         and not any(suggests(role, v.name) for role in ("velocity", "target", "other"))
         and 2 <= width_of(v) <= MOST_COMPONENTS
         and sum(array.size for array in v.arrays) >= FEWEST_VALUES
     ]
 
     def fits(v: Variable) -> bool:
+        if spikes is None:
+            return False
         if len(v.pieces) > 1:
             return len(v.pieces) == len(spikes.pieces)
         return max(v.arrays[0].shape) in sizes_of(spikes)
@@ -110,7 +125,7 @@ def _find_position(catalogue: Catalogue, spikes: Variable) -> Variable:
     def named(role: str) -> Test:
         return lambda v: suggests(role, f"{v.name} {v.kind}")
 
-    best = _first_tier(
+    return _first_tier(
         _without_repeats(possible),
         lambda v: timed(v) and named("position")(v) and named("movement")(v),
         lambda v: timed(v) and named("position")(v),
@@ -118,27 +133,20 @@ def _find_position(catalogue: Catalogue, spikes: Variable) -> Variable:
         named("position"),
         named("movement"),
         lambda v: fits(v) and not suggests("spikes", v.name),
+        lambda v: is_own_file,
     )
-    if not best:
-        velocities = points_named(catalogue, "velocity")
-        fix = f"--velocity {velocities[0].name!r}" if velocities else "--velocity NAME"
-        raise catalogue.refusal(
-            "It has no position that could be recognised, and kinematics are needed. "
-            f"If it does have some, pass --position NAME, or {fix}."
-        )
-    return _announced(catalogue, catalogue.only(best, "The position", "--position"), "position")
 
 
-def _could_be_spikes(variable: Variable) -> bool:
-    if not variable.is_numeric or variable.kind == "intervals":
+def could_be_spikes(variable: Variable) -> bool:
+    if not variable.is_numeric or variable.kind in ("intervals", ALTERNATIVE):
         return False
     # Bridges often give a stream of spikes the type EEG, so its name counts for more.
     title = (
         variable.leaf if suggests("spikes", variable.leaf) else f"{variable.leaf} {variable.kind}"
     )
-    if any(suggests(role, title) for role in NOT_SPIKES):
+    if any(suggests(role, title.strip()) for role in NOT_SPIKES):
         return False
-    values = sample(variable)
+    values = variable.sample
     if suggests("spikes", variable.leaf) and suggests("clock", variable.leaf):
         return len(values) > 1
     if suggests("clock", variable.leaf) or len(values) < FEWEST_VALUES:
@@ -154,23 +162,23 @@ def _could_be_spikes(variable: Variable) -> bool:
     )
 
 
-def _leftover_columns(catalogue: Catalogue, grouped: set[Variable]) -> list[Variable]:
+def _leftover_columns(every: list[Variable]) -> list[Variable]:
     """In a table whose units have names of their own: the columns of counts with no other part."""
     columns = [
         v
-        for v in catalogue.stored
-        if v.kind == "column" and v.is_numeric and v not in grouped
+        for v in every
+        if v.kind == "column" and v.is_numeric and not v.parts
         if not any(suggests(role, v.name) for role in (*NOT_SPIKES, "clock", "width"))
-        if _varies_as_counts(v.arrays[0])
+        if varies_as_counts(v.arrays[0])
     ]
     if sum(bool(np.nanmax(column.arrays[0]) > 0) for column in columns) < 2:
         return []
     return [combine(f"{columns[0].name} ... {columns[-1].name}", columns)]
 
 
-def _varies_as_counts(column: Array) -> bool:
+def varies_as_counts(column: Array) -> bool:
     """Unlike a row number, which only rises, or a condition or a flag, which seldom changes."""
-    values = column[np.isfinite(column)]
+    values = column[np.isfinite(column)].astype(float)
     if not (len(values) and is_whole(values) and values.min() >= 0):
         return False
     return bool((np.diff(values) < 0).sum() >= 0.15 * (values > 0).sum())
@@ -190,8 +198,3 @@ def _is_xy(variable: Variable) -> bool:
 def _first_tier(variables: Sequence[Variable], *tests: Test) -> list[Variable]:
     tiers: Iterable[list[Variable]] = ([v for v in variables if test(v)] for test in tests)
     return next(filter(None, tiers), [])
-
-
-def _announced(catalogue: Catalogue, variable: Variable, role: str) -> Variable:
-    catalogue.notes.append(f"Took {variable.name!r} ({variable.describe()}) as the {role}.")
-    return variable

@@ -10,11 +10,11 @@ from xml.etree import ElementTree
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import Array
-from ..errors import InputError
-from ..limits import Budget
-from ..settings.voltage import SLOWEST_VOLTAGE
-from .variables import Chunk, Signal
+from ...arrays import Array
+from ...errors import InputError
+from ...limits import Budget
+from ...settings.voltage import SLOWEST_VOLTAGE
+from ..variables import Chunk, Signal
 
 FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, STREAM_FOOTER = 1, 2, 3, 4, 6
 FORMATS = {"int8": "i1", "int16": "<i2", "int32": "<i4", "float32": "<f4", "double64": "<f8"}

@@ -1,35 +1,23 @@
 """Voltage in a file, through the same front end as a live stream's."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..channels import Channels, Choice, as_ranges, feature_labels
-from ..errors import InputError
-from ..files import user_path
-from ..progress import part, shown_if_slow, steps
-from ..settings.voltage import VoltageSettings, voltage_settings
-from ..voltage.front_end import FrontEnd
-from ..voltage.gaps import GapFinder
-from .formats import read_file
-from .names import spelling
-from .options import ReadOptions
-from .variables import Chunk, Signal, Variable
+from ...arrays import Array
+from ...channels import Channels, Choice, Form, as_ranges, feature_labels
+from ...errors import InputError
+from ...progress import part, shown_if_slow, steps
+from ...settings.voltage import VoltageSettings, voltage_settings
+from ...voltage.front_end import FrontEnd
+from ...voltage.gaps import GapFinder
+from ..chosen import Counts
+from ..clocks import Track
+from ..options import ReadOptions
+from ..variables import Signal
 
-FRONT_END = "front end"
-"""The kind of a variable that was made from voltage."""
 USUAL_BIN = 0.05
-_LSL_FORMATS = {
-    "i1": "int16",
-    "u1": "int16",
-    "i2": "int16",
-    "u2": "int32",
-    "i4": "int32",
-    "f4": "float32",
-}
 
 
 class VoltageChoices(NamedTuple):
@@ -41,23 +29,9 @@ class VoltageChoices(NamedTuple):
     exclude: Choice = ()
 
 
-def chosen_signals(signals: Sequence[Signal], name: str | None) -> list[Signal]:
-    """Those that ``--spikes`` names, or none if it names something else."""
-    chosen = []
-    for wanted in (name or "").split(","):
-        exact = [each for each in signals if each.name == wanted.strip()]
-        loose = [
-            each for each in signals if spelling(each.name.rpartition(".")[2]) == spelling(wanted)
-        ]
-        if len(exact or loose) != 1:
-            return []
-        chosen += exact or loose
-    return chosen
-
-
 def features_of(
     signals: Sequence[Signal], asked: ReadOptions, choices: VoltageChoices, notes: list[str]
-) -> tuple[Variable, dict[str, Any]]:
+) -> tuple[Counts, dict[str, Any]]:
     """The arrays' bins side by side, and what a decoder needs to make the same again."""
     table = voltage_settings(choices.like, choices.settings) | dict(choices.settings)
     settings = VoltageSettings.parse(table, "voltage")
@@ -90,68 +64,11 @@ def features_of(
         ",".join(each.name for each in signals),
         labels and feature_labels(labels, settings.features),
     )
-    variable = Variable(name, values, None, clock, named, FRONT_END, time_first=True)
-    return variable, {
+    form: Form = "counts" if settings.features == "crossings" else "features"
+    return Counts(name, [Track(values, clock)], width, named or None, form), {
         "settings": settings.model_dump(mode="json", exclude={"remeasure"}),
         "arrays": states,
     }
-
-
-def signal_in(path: Path, asked: ReadOptions) -> Signal:
-    """The voltage of an NWB or XDF file, as it is."""
-    fix = "For a flat binary file, give --channels, --rate and --dtype."
-    try:
-        signals = read_file(user_path(path), asked).signals
-    except InputError as error:
-        raise InputError(f"{path}: {error} {fix}") from error
-    chosen = chosen_signals(signals, asked.spikes) if asked.spikes else signals
-    if len(chosen) != 1:
-        names = ", ".join(repr(each.name) for each in signals)
-        raise InputError(
-            f"{path} has the voltage {names}. Choose one with --spikes NAME."
-            if signals
-            else f"{path} holds no voltage. {fix}"
-        )
-    return chosen[0]
-
-
-def flat_signal(path: Path, channels: int | None, rate: float | None, dtype: str | None) -> Signal:
-    """A file with no header, in which the channels are interleaved."""
-    if channels is None or rate is None or dtype is None:
-        raise InputError(
-            "A flat file needs all of --channels, --rate and --dtype, as in "
-            "--channels 384 --rate 30000 --dtype int16."
-        )
-    if not 1 <= rate <= 1e6:
-        raise InputError(f"--rate is {rate:g}. Give it in Hz, such as 30000.")
-    try:
-        kind = np.dtype(dtype)
-        size = path.stat().st_size
-    except TypeError:
-        kind = np.dtype(bool)
-    except OSError as error:
-        raise InputError(f"Can't read {path}: {error.strerror}. Check the path.") from error
-    if kind.kind not in "iuf":
-        raise InputError(
-            f"--dtype can't be {dtype!r}. Give one such as int16, float32, or >i2 for big-endian."
-        )
-    length, spare = divmod(size, channels * kind.itemsize)
-    if spare or not length or not path.is_file():
-        raise InputError(
-            f"{path} has {size:,} bytes, which isn't a whole number of samples of {channels} "
-            f"channels of {kind.name}. Check --channels and --dtype, and take off any header."
-        )
-    value_format = _LSL_FORMATS.get(kind.str[1:], "double64")
-
-    def chunks() -> Iterator[Chunk]:
-        rows = max(round(rate / 10), 1)
-        with path.open("rb") as file:
-            for first in range(0, length, rows):
-                values = np.fromfile(file, kind, rows * channels).reshape(-1, channels)
-                sent = values.astype(value_format.replace("double", "float"))
-                yield Chunk(sent, (first + np.arange(len(values))) / rate)
-
-    return Signal(path.name, channels, rate, chunks, value_format=value_format, length=length)
 
 
 def _bins_of(signal: Signal, front: FrontEnd) -> tuple[Array, Array]:

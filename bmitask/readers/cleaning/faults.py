@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ..arrays import Array, Mask
-from ..errors import InputError
+from ...arrays import Array, Mask
+from ...errors import InputError
 
 LONGEST_FILL = 0.15
 """In seconds. A longer gap in the position is left out, not interpolated."""
@@ -45,23 +45,28 @@ class Cleaner:
         count = f"{bins.sum():,} bin{'s' * int(bins.sum() > 1)}"
         self._notes.append(f"{found} in {count}: {_listed(places)}. {done}")
 
+    def silence(
+        self, counts: Array, units: Sequence[int], channels: Sequence[str] | None, found: str
+    ) -> Array:
+        self._report_units(_names(counts, channels)[list(units)], found, "Set them to zero.")
+        return counts * ~np.isin(np.arange(counts.shape[1]), units) if units else counts
+
     def clean_counts(self, counts: Array, channels: Sequence[str] | None) -> Array:
         """Every unit is kept, so that the channels still match those of other recordings."""
-        names = np.array([repr(name) for name in channels] if channels else range(counts.shape[1]))
+        names = _names(counts, channels)
         counts = self._valid_counts(counts, names)
         if not self._as_is:
             self.leave_out(self._bursts(counts), "Bursts of artefacts, far above the usual counts,")
             self.leave_out(self._blackouts(counts), "Every channel is silent")
-        kept = counts if self.keep.all() else counts[self.keep]
-        if len(kept) < 2:
+        if self.keep.sum() < 2:
             return counts
-        dead = kept.min(axis=0) == kept.max(axis=0)
+        dead = ~(counts != counts[self.keep.argmax()])[self.keep].any(axis=0)
         self._report_units(names[dead], "Dead (silent or constant)", "Kept; they carry no signal.")
-        fired = kept > 0
-        lasts = len(kept) - fired[::-1].argmax(axis=0)
+        fired = (counts > 0)[self.keep]
+        lasts = len(fired) - fired[::-1].argmax(axis=0)
         # At its earlier pace, such a unit would have fired in dozens of the bins since.
-        missed = fired.sum(axis=0) / lasts * (len(kept) - lasts)
-        died = ~dead & (missed > 50) & (lasts < 0.95 * len(kept))
+        missed = fired.sum(axis=0) / lasts * (len(fired) - lasts)
+        died = ~dead & (missed > 50) & (lasts < 0.95 * len(fired))
         since = np.flatnonzero(self.keep)[lasts[died]]
         late = [f"{name} from bin {at}" for name, at in zip(names[died], since, strict=True)]
         self._report_units(late, "Dead by the end", "Kept; they may bias a decoder.")
@@ -69,8 +74,7 @@ class Cleaner:
 
     def clean_features(self, values: Array, channels: Sequence[str] | None) -> Array:
         """They have no known scale or zero, so only what isn't finite is a fault."""
-        names = np.array([repr(name) for name in channels] if channels else range(values.shape[1]))
-        return self._valid_counts(values, names, signed=True)
+        return self._valid_counts(values, _names(values, channels), signed=True)
 
     def clean_position(self, position: Array) -> Array:
         position = np.where(np.isfinite(position).all(axis=1, keepdims=True), position, np.nan)
@@ -112,7 +116,7 @@ class Cleaner:
                 "Many of the spikes' values are negative, so they aren't counts or rates. "
                 "Check --spikes, or for z-scores and the like, pass --spikes-as features."
             )
-        rows = bad.all(axis=1)
+        rows = bad.all(axis=1) | ~self.keep
         patchy = bad[~rows].sum(axis=0) > 0.1 * (~rows).sum()
         self._report_units(names[patchy], "Dead (often NaN or negative)", "Set them to zero.")
         self.leave_out(
@@ -202,6 +206,10 @@ class Cleaner:
 def runs(flags: Mask) -> Array:
     """A row of (first, one past the last) for each unbroken run of true values."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def _names(counts: Array, channels: Sequence[str] | None) -> Array:
+    return np.array([repr(name) for name in channels] if channels else range(counts.shape[1]))
 
 
 def _listed(items: list[str], most: int = MOST_NAMED) -> str:

@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 
-from ..errors import InputError
-from .names import is_unit, plain
+from ...errors import InputError
+from ..names import is_unit, plain
 
 MISSING = {"", "nan", "-nan", "na", "n/a", "null", "none", "-", "–", "—", ".", "?", "<na>"}
 TRUTH = {"true": 1.0, "false": 0.0}
@@ -30,13 +30,13 @@ def is_number(cell: str) -> bool:
     return bool(_LOOKS_NUMERIC.fullmatch(_plain(cell))) and not _SPACED_DIGITS.search(cell)
 
 
-def without_unit(cells: Sequence[str]) -> tuple[list[str], str] | None:
-    """The numbers and their unit, if every cell that isn't blank is like ``2.5 cm``."""
+def unit_after(cells: Sequence[str]) -> str | None:
+    """Their unit, if every cell that isn't blank is like ``2.5 cm``."""
     first = re.fullmatch(r".*\d\s*(\D+)", next(filter(None, cells), "")[:50])
     if not (first and is_unit(unit := first[1].strip())):
         return None
     numbers = [cell.removesuffix(unit).strip() for cell in cells]
-    return (numbers, unit) if all(is_number(n) or is_missing(n) for n in set(numbers)) else None
+    return unit if all(is_number(n) or is_missing(n) for n in set(numbers)) else None
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str:

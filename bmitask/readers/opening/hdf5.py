@@ -7,18 +7,23 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..arrays import Array
-from ..limits import Budget
+from ...arrays import Array
+from ...errors import InputError
+from ...limits import Budget
 
 BEST_COMPRESSION = 2000
 """Twice what deflate can reach. A larger dataset was never written, only declared."""
 MOST_LINKS = 16
 ELSEWHERE = "kept in another file, which is never opened"
+PACKED = (
+    "compressed with a filter that isn't installed; set HDF5_PLUGIN_PATH to its folder, or save "
+    "it with gzip"
+)
 
 
 class Hdf5:
     def __init__(self, path: Path) -> None:
-        self.file = h5py.File(path, "r", locking=False)
+        self.file = _opened(path)
         self._size = path.stat().st_size
         self.budget = Budget()
 
@@ -42,6 +47,8 @@ class Hdf5:
             return np.empty(0)
         self.budget.claim(math.prod(dataset.shape) * dataset.dtype.itemsize, dataset.name)
         self.check_claim(dataset)
+        if not can_unpack(dataset):
+            raise InputError(f"{dataset.name} is {PACKED}.")
         if h5py.check_string_dtype(dataset.dtype):
             return np.asarray(dataset.asstr("utf-8", "replace")[()], dtype=str)
         return np.asarray(dataset[()])
@@ -50,6 +57,21 @@ class Hdf5:
         size = math.prod(dataset.shape) * dataset.dtype.itemsize
         if size > BEST_COMPRESSION * self._size:
             raise ValueError(f"{dataset.name} claims {size:,} bytes, far more than the file holds")
+
+
+def _opened(path: Path) -> Any:
+    """With no lock, which a share may not offer, unless this process has it open with one."""
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if "locking" not in str(error):
+            raise
+        return h5py.File(path, "r")
+
+
+def can_unpack(dataset: Any) -> bool:
+    plan = dataset.id.get_create_plist()
+    return all(h5py.h5z.filter_avail(plan.get_filter(n)[0]) for n in range(plan.get_nfilters()))
 
 
 def inside(item: Any) -> Any:

@@ -10,9 +10,9 @@ from typing import IO, Any
 import numpy as np
 import pyxdf
 
-from ..arrays import Array
-from ..limits import MOST_UNITS
-from .variables import Contents, Variable
+from ...arrays import Array
+from ...limits import MOST_UNITS
+from ..variables import Contents, Variable
 from .xdf_chunks import survey, voltage_of
 
 MOST_NAMED_CHANNELS = 16

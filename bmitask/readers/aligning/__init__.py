@@ -1,0 +1,1 @@
+"""The third step: everything that was chosen, on one clock of equal bins and in centimetres."""

@@ -1,0 +1,99 @@
+"""Whether the spikes and the movement cover the same time, and what to pass if they don't."""
+
+import math
+from collections.abc import Iterator
+
+from ...errors import InputError
+from ..chosen import Movement
+from ..clocks import LONGEST_STEP, Span, span_of, step_of
+from ..options import ReadOptions
+
+FAR_APART = 5
+"""One span is this many times the other: too much to put down to starting and stopping apart."""
+SLACK = 2.0
+"""In seconds. Spans that differ by less at an end are the same."""
+SAMPLE_RATES = (20_000, 24_414.0625, 25_000, 30_000, 32_000, 40_000)
+
+
+def covered_by(movement: Movement, width: float) -> list[Span]:
+    """Kinematics with no clock have a row for each bin, from time 0."""
+    return [
+        (0.0, len(values) * width) if clock is None else span_of([clock])
+        for values, clock in movement.trials
+    ]
+
+
+def compare_spans(
+    spikes: Span,
+    movement: Movement,
+    width: float,
+    asked: ReadOptions,
+    notes: list[str],
+    *,
+    time_scale: float | None = None,
+) -> None:
+    """Refuse clocks that can't both be true, and report any that share only a part.
+
+    ``time_scale`` is the unit that spike times were read in, if the spikes are times.
+    """
+    (first, last), (begin, end) = spikes, covered_by(movement, width)[0]
+    values, clock = movement.trials[0]
+    lasting, moving, shared = last - first, end - begin, min(last, end) - max(first, begin)
+    if lasting <= 0 or moving <= 0:
+        return
+    step = width if clock is None else step_of([clock])
+    facts = (
+        f"The spikes run from {first:.6g} to {last:.6g} s, but {movement.name!r} from "
+        f"{begin:.6g} to {end:.6g} s"
+    )
+    ratio, rate = lasting / moving, f"--position-rate {neat(len(values) / lasting)}"
+    if not 1 / FAR_APART < ratio < FAR_APART:
+        slips = _slips(step, time_scale, asked)
+        miss, cause, fix = min((abs(math.log(ratio / k)), c, f) for k, c, f in slips)
+        if miss < math.log(1.5):
+            raise InputError(f"{facts}, and both can't be true. If {cause}, pass {fix}.")
+        if step > max(LONGEST_STEP, 2 * width):
+            raise InputError(
+                f"{facts}, with {step:g} s between samples. If it lasts as long as the spikes, "
+                f"pass {rate}."
+            )
+    is_same_length = abs(lasting - moving) <= max(SLACK, 0.05 * moving)
+    if clock is None and not asked.position_rate and not 1 / 1.5 < ratio < 1.5:
+        raise InputError(
+            f"{facts}, if it has a row for each bin. It has no clock, so give its rate. If it "
+            f"lasts as long as the spikes, pass {rate}."
+        )
+    shift = (
+        f"If they start together, pass --spike-shift {(asked.spike_shift or 0) + begin - first:.6g}"
+    )
+    if shared <= 0 or (shared < min(lasting, moving) / 2 and asked.spike_shift is None):
+        raise InputError(f"{facts}, so they aren't on one clock. {shift}.")
+    if max(lasting, moving) - shared > max(SLACK, 0.05 * shared):
+        fix = shift if is_same_length else f"If they last equally long, pass {rate}"
+        notes.append(f"{facts}. Only the {shared:.6g} s that they share were used. {fix}.")
+
+
+def neat(number: float) -> str:
+    """As a person would have set it, if it is near to such a number."""
+    short = float(f"{number:.2g}")
+    return f"{short if math.isclose(short, number, rel_tol=0.004) else number:.6g}"
+
+
+def _slips(
+    step: float, time_scale: float | None, asked: ReadOptions
+) -> Iterator[tuple[float, str, str]]:
+    """The usual mistakes, each with how many times longer it makes the spikes seem, and its fix."""
+    yield 1.0, "", ""
+    if step > 0:
+        yield 1 / step**2, "its rate holds the period", f"--position-rate {step:g}"
+    for unit, size in (("ms", 1e-3), ("us", 1e-6)):
+        if step > LONGEST_STEP:
+            keep = " --spike-time-unit s" * (time_scale == 1 and not asked.spike_time_unit)
+            yield size, f"its times are in {unit}", f"--time-unit {unit}{keep}"
+        elif step > 0:
+            yield size, f"its times are in {unit}", f"--position-rate {1 / step / size:g}"
+    if time_scale:
+        units = {"s": 1.0, "ms": 1e-3, "us": 1e-6} | {f"{r:.10g}Hz": 1 / r for r in SAMPLE_RATES}
+        for unit, size in units.items():
+            name = f"samples at {unit}" if unit.endswith("Hz") else unit
+            yield time_scale / size, f"the spike times are in {name}", f"--spike-time-unit {unit}"

@@ -1,0 +1,1 @@
+"""The second step: which variable plays which part. No later step looks up a name."""

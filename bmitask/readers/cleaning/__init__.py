@@ -1,0 +1,1 @@
+"""The last step: gaps and faults are left out or mended, and a note says which."""
