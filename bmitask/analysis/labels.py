@@ -60,3 +60,13 @@ def uninformed_note(label: str, runs: Iterable[Any]) -> list[str]:
     ]
     sentence = f"{label} is told the target. With its spikes shuffled in time, it scores"
     return [f"{sentence}: {', '.join(means)}."] if means else []
+
+
+def device_of(info: Mapping[str, Any]) -> str | None:
+    """What a session's subject played with, given the session's ``info``."""
+    return str(info["hand"]["device"]) if info.get("hand") else None
+
+
+def control_of(info: Mapping[str, Any]) -> str:
+    """The decoder's name, or where there was none, the device's."""
+    return str((info["decoder"] == "hand" and device_of(info)) or info["decoder"])

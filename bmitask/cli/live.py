@@ -22,7 +22,7 @@ def command(
         str | None,
         Option(
             "--input",
-            metavar="joystick|mouse|keyboard",
+            metavar="joystick|mouse|touch|keyboard",
             help="The subject's hand. Default: a joystick; without one, it calibrates by watching.",
         ),
     ] = None,

@@ -16,7 +16,7 @@ from .summary import note_strange_neurons, print_run
 def command(
     task: options.TaskOrResumed = None,
     device: Annotated[
-        str, Option("--input", metavar="joystick|mouse|keyboard", help="What you play with.")
+        str, Option("--input", metavar="joystick|mouse|touch|keyboard", help="What you play with.")
     ] = "joystick",
     decoder: options.DecoderName = None,
     duration: options.Duration = None,
@@ -41,6 +41,7 @@ def command(
     """Play a task in a window. With a decoder, your hand drives simulated neurons."""
     from ..display.sdl import is_visible
     from ..display.window import Window
+    from ..game.again import going_on
     from ..game.play import plan_game, play
     from ..game.results import AGAIN, show_results
     from ..game.stick_screen import calibrate_joystick
@@ -78,5 +79,5 @@ def command(
             note_strange_neurons(outcome.run)
             if outcome.interrupted or not waits or show_results(window, outcome, buttons) != AGAIN:
                 return
-            plan = new_plan()
+            plan = going_on(new_plan(), outcome)
             hand = open_hand(device, plan.settings, window)

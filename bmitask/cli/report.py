@@ -7,9 +7,10 @@ from typer import Option
 
 from ..errors import InputError
 from ..files import refuse_existing
+from ..storage.schema import PAGE
 from . import options
 from .output import print_json
-from .study_output import PAGE, is_page
+from .study_output import is_page
 
 
 def command(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from ..files import refuse_existing
+from ..storage.schema import PAGE
 from .output import note, print_json, print_table
 from .recording_options import ReadOptions, read_recording
 
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from ..subject.tuning import Tuning
 
 RESULTS = Path("results")
-PAGE = "report.html"
 WIDE_TERMINAL = 120
 
 Out = Annotated[

@@ -28,14 +28,21 @@ def note_strange_neurons(run: "Run") -> None:
 
 
 def print_summary(session: "Session", as_json: bool) -> None:
-    from ..analysis.labels import ALWAYS_SHOWN, RATES, SCORE_LABELS, score_title, worth_showing
+    from ..analysis.labels import (
+        ALWAYS_SHOWN,
+        RATES,
+        SCORE_LABELS,
+        control_of,
+        score_title,
+        worth_showing,
+    )
     from ..storage.session import REPORTED
 
     scores = session.scores()
     if as_json:
         print_json(scores)
         return
-    decoder = scores["decoder"] + (" (told the target)" if scores["uses_target"] else "")
+    decoder = control_of(session.info) + (" (told the target)" if scores["uses_target"] else "")
     print_table(
         (
             (SCORE_LABELS[key][0], scores[key], SCORE_LABELS[key][1])

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 from ..errors import InputError
+from ..storage.schema import PAGE
 from . import options, study_output
 from .monkey_options import MonkeyFrom, describe, read_monkey, with_monkey
 from .output import note, progress_bar
@@ -54,7 +55,7 @@ def command(
         vary["decoder"] = [*decoders, *vary.get("decoder", [])]
     if out is not None and out.suffix.lower() in (".html", ".csv", ".png", ".svg"):
         raise InputError(
-            f"A sweep's --out is a folder, which gets runs.csv, {study_output.PAGE} and the "
+            f"A sweep's --out is a folder, which gets runs.csv, {PAGE} and the "
             f"figure. Try --out {out.with_suffix('')}"
         )
     monkey = read_monkey(monkey_from, reading)

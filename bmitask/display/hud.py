@@ -58,7 +58,9 @@ def running_figures(scores: Mapping[str, Any]) -> list[Figure]:
 
 def clock(seconds: float) -> str:
     minutes, rest = divmod(int(seconds), 60)
-    return f"{minutes}:{rest:02}"
+    return (
+        f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
+    )
 
 
 def draw_screen(

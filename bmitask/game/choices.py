@@ -12,13 +12,20 @@ from ..settings.presets import presets
 from ..text import read_text
 from .switching import QUICK_DECODERS
 
-WATCH = "watch the monkey"
+BY_HAND, BRAIN, WATCH = "Play by hand", "Be the brain", "Watch the monkey"
+MODES = {
+    BY_HAND: "Move the cursor yourself, and beat the simulated monkey.",
+    BRAIN: "Your hand makes simulated neurons fire. A decoder learns to read them, and it moves "
+    "the cursor.",
+    WATCH: "A simulated monkey moves the cursor with its neurons, and you see them fire.",
+}
+BIT_RATE = "Bit rate is how hard the targets are, divided by the time you take."
 FIRST_TASKS = ("center-out", "pursuit", "random-target", "square-path", "grid", "fitts-ring")
-PLAYERS = {
+DEVICES = {
     "joystick": "Push the stick. Any button clicks.",
     "mouse": "Move the mouse.",
+    "touch": "Touch the screen, and slide your finger.",
     "keyboard": "Steer with the arrow keys, or with W, A, S and D. Enter clicks.",
-    WATCH: "A simulated monkey plays, and you see its neurons fire.",
 }
 LENGTHS = {"30 s": 30.0, "1 min": 60.0, "2 min": 120.0, "5 min": 300.0}
 
@@ -38,15 +45,30 @@ class Choice:
         self.index = (self.index + steps) % len(self.options)
 
 
-def choices(has_joystick: bool) -> list[Choice]:
-    """The task, the input, the decoder and the length."""
-    tasks = [*_ordered("task", FIRST_TASKS), *presets()]
-    return [
-        Choice("Task", tasks, _about_task),
-        Choice("Input", list(PLAYERS), PLAYERS.__getitem__, 0 if has_joystick else 1),
-        Choice("Decoder", [HAND, *_ordered("decoder", QUICK_DECODERS)], _about_decoder),
-        Choice("Length", list(LENGTHS), lambda _: "The scored time, after any calibration.", 1),
-    ]
+class Choices:
+    def __init__(self, has_joystick: bool) -> None:
+        tasks, decoders = _ordered("task", FIRST_TASKS), _ordered("decoder", QUICK_DECODERS)
+        self.mode = Choice("Mode", list(MODES), MODES.__getitem__)
+        self.task = Choice("Task", [*tasks, *presets()], _about_task)
+        self.device = Choice("Input", list(DEVICES), DEVICES.__getitem__, 0 if has_joystick else 1)
+        self.length = Choice(
+            "Length", list(LENGTHS), lambda _: "The scored time, after any calibration.", 1
+        )
+        self._decoders = {
+            BRAIN: Choice("Decoder", decoders, _about_decoder),
+            WATCH: Choice("Decoder", [*decoders, HAND], _about_decoder),
+        }
+
+    @property
+    def decoder(self) -> str:
+        return HAND if self.mode.value == BY_HAND else self._decoders[self.mode.value].value
+
+    def rows(self) -> list[Choice]:
+        """The mode, and what can be chosen in it."""
+        mode = self.mode.value
+        device = [] if mode == WATCH else [self.device]
+        decoder = [] if mode == BY_HAND else [self._decoders[mode]]
+        return [self.mode, self.task, *device, *decoder, self.length]
 
 
 def _ordered(kind: Kind, first: tuple[str, ...]) -> list[str]:
@@ -64,7 +86,7 @@ def _about_task(name: str) -> str:
 @cache
 def _about_decoder(name: str) -> str:
     if name == HAND:
-        return "No decoder. Choose one to be the brain: you drive neurons, and it reads them."
+        return "No decoder: the monkey uses its hand."
     return _summary("decoder", name)
 
 

@@ -8,13 +8,16 @@ from ..display.canvas import Canvas
 from ..display.hud import draw_footer
 from ..display.scene import draw_scene, draw_workspace, workspace_key
 from ..display.sdl import pygame
+from ..display.theme import Colour, mixed
 from ..display.view import View
 from ..display.window import Window
 from ..errors import InputError
 from ..inputs.devices import open_hand
+from ..seeds import new_seed
 from ..settings.display import JoystickSettings
 from ..simulation import prepare
-from .choices import LENGTHS, WATCH, choices
+from .again import brain_of, going_on
+from .choices import BIT_RATE, LENGTHS, MODES, WATCH, Choices
 from .controls import Action, Controls, draw_button
 from .outcome import Outcome
 from .play import plan_game, play
@@ -26,10 +29,11 @@ from .watch import watch
 PLAY, CALIBRATE, QUIT = "Play", "Calibrate the joystick", "Quit"
 KEYS = "↑ ↓  choose      ← →  change      Enter  play      F  full screen      Esc  quit"
 LEFT, WIDTH = 60, 500
-FIRST_ROW, ROW, ROW_HEIGHT = 160, 58, 48
+MODE_ROW, MODE_HEIGHT = 108, 56
+FIRST_ROW, FIRST_BUTTON, ROW, ROW_HEIGHT = 228, 522, 52, 44
 ARROWS = (150, 474)
 """Where a row's two arrows are, from its left."""
-PREVIEW = (620, 100, 520, 520)
+PREVIEW = (620, 108, 520, 520)
 
 
 class Menu:
@@ -38,7 +42,7 @@ class Menu:
     def __init__(self, window: Window, finished: Callable[[Outcome], None]) -> None:
         self._window, self._finished = window, finished
         self._controls = Controls(window, JoystickSettings())
-        self.choices = choices(self._controls.joystick is not None)
+        self.choices = Choices(self._controls.joystick is not None)
         self.row = 0
         self.problem = ""
         self._preview: tuple[str, Preview | None] = "", None
@@ -59,13 +63,12 @@ class Menu:
     def draw(self, canvas: Canvas) -> None:
         theme, page, unit = canvas.theme, canvas.page, canvas.page.unit
         self._draw_preview(canvas)
-        canvas.text("bmitask", page.at(LEFT, 44), 54 * unit, theme.text, bold=True)
-        tagline = "Move a cursor by hand, or be the brain."
-        canvas.text(tagline, page.at(LEFT, 112), 18 * unit, theme.faint)
-        rects = self._rects()
+        canvas.text("bmitask", page.at(LEFT, 30), 54 * unit, theme.text, bold=True)
+        rows, rects = self.choices.rows(), self._rects()
         self.row = min(self.row, len(rects) - 1)
-        for index, (choice, rect) in enumerate(zip(self.choices, rects, strict=False)):
-            chosen, y = index == self.row, FIRST_ROW + ROW * index + ROW_HEIGHT / 2
+        self._draw_modes(canvas)
+        for index, (choice, rect) in list(enumerate(zip(rows, rects, strict=False)))[1:]:
+            chosen, y = index == self.row, FIRST_ROW + ROW * (index - 1) + ROW_HEIGHT / 2
             canvas.box(rect, theme.field, radius=8 * unit)
             if chosen:
                 canvas.box(rect, theme.target, 2 * unit, 8 * unit)
@@ -74,19 +77,32 @@ class Menu:
             say(choice.value, page.at(LEFT + sum(ARROWS) / 2, y), colour=theme.text, bold=chosen)
             for arrow, x in zip("◀▶", ARROWS, strict=True):
                 say(arrow, page.at(LEFT + x, y), colour=theme.target if chosen else theme.line)
-        for index, label in enumerate(self._buttons(), len(self.choices)):
+        for index, label in enumerate(self._buttons(), len(rows)):
             draw_button(canvas, rects[index], label, chosen=index == self.row)
-        about = self.choices[self.row if self.row < len(self.choices) else 0]
-        text = self.problem or about.describe(about.value)
-        for index, line in enumerate(canvas.wrapped(text, 16 * unit, WIDTH * unit)[:4]):
-            at = page.at(LEFT, FIRST_ROW + ROW * len(self.choices) + 2 + 21 * index)
-            colour = theme.holding if self.problem else theme.faint
-            canvas.text(line, at, 16 * unit, colour, width=WIDTH * unit)
+        about = rows[self.row if 0 < self.row < len(rows) else 1]
+        colour = theme.holding if self.problem else theme.faint
+        top = FIRST_ROW + ROW * (len(rows) - 1)
+        _draw_lines(canvas, self.problem or about.describe(about.value), top, colour, 4)
+        x, y, side, _ = PREVIEW
+        at = page.at(x + side / 2, y + side + 24)
+        canvas.text(BIT_RATE, at, 16 * unit, theme.faint, anchor="center", width=600 * unit)
         draw_footer(canvas, KEYS)
+
+    def _draw_modes(self, canvas: Canvas) -> None:
+        theme, unit, mode = canvas.theme, canvas.page.unit, self.choices.mode
+        for label, rect in zip(mode.options, self._mode_rects(), strict=True):
+            chosen = label == mode.value
+            fill = mixed(theme.field, theme.target, 0.25 * chosen)
+            canvas.box(rect, fill, radius=8 * unit)
+            edge = 2 * unit if chosen and self.row == 0 else 1
+            canvas.box(rect, theme.target if chosen else theme.line, edge, 8 * unit)
+            room = rect.width - 8 * unit
+            canvas.text(label, rect.center, 16 * unit, theme.text, anchor="center", width=room)
+        _draw_lines(canvas, mode.describe(mode.value), MODE_ROW + MODE_HEIGHT + 8, theme.text, 2)
 
     def _act(self, action: Action) -> str | None:
         """The button that this presses, if any."""
-        rects = self._rects()
+        rows, rects = self.choices.rows(), self._rects()
         self.row = min(self.row, len(rects) - 1)  # Unplugging takes a button away.
         if action in ("point", "click"):
             pointed = self._controls.pointed(rects)
@@ -99,14 +115,17 @@ class Menu:
             self.problem = ""
         if action == "back":
             return QUIT
-        if self.row >= len(self.choices):
-            button = self._buttons()[self.row - len(self.choices)]
+        if self.row >= len(rows):
+            button = self._buttons()[self.row - len(rows)]
             return button if self._controls.presses(action) else None
-        if action == "click":
+        if action == "click" and self.row == 0:
+            mode = self._controls.pointed(self._mode_rects())
+            rows[0].index = rows[0].index if mode is None else mode
+        elif action == "click":
             turning_point = self._window.canvas.page.at(LEFT + ARROWS[0] + 40, 0)[0]
             action = "left" if self._controls.pointer[0] < turning_point else "right"
         if action in ("left", "right"):
-            self.choices[self.row].turn(1 if action == "right" else -1)
+            rows[self.row].turn(1 if action == "right" else -1)
         return PLAY if action == "accept" else None
 
     def _start(self, button: str) -> None:
@@ -114,8 +133,9 @@ class Menu:
         try:
             if button == CALIBRATE and self._controls.joystick is not None:
                 calibrate_joystick(window, self._controls.joystick)
+            outcome = None
             while button in (PLAY, AGAIN):
-                outcome = self._game()
+                outcome = self._game(outcome)
                 self._finished(outcome)
                 window.open &= not outcome.interrupted
                 button = (window.open and show_results(window, outcome, (AGAIN, "Menu"))) or ""
@@ -124,25 +144,40 @@ class Menu:
         self._controls = Controls(window, JoystickSettings())
         window.retitle("menu")
 
-    def _game(self) -> Outcome:
-        task, player, decoder, length = (choice.value for choice in self.choices)
-        if player == WATCH:
-            setup = prepare(task, decoder, None, duration=LENGTHS[length], seed=None, twin_of=None)
-            return watch(self._window, setup, None)
-        plan = plan_game(task, player, decoder, duration=LENGTHS[length])
-        return play(self._window, plan, open_hand(player, plan.settings, self._window), None)
+    def _game(self, before: Outcome | None) -> Outcome:
+        choices, window = self.choices, self._window
+        task, device, duration = (
+            choices.task.value,
+            choices.device.value,
+            LENGTHS[choices.length.value],
+        )
+        if choices.mode.value == WATCH:
+            seed = new_seed() if before else None
+            setup = prepare(task, choices.decoder, None, duration=duration, seed=seed, twin_of=None)
+            plan = going_on(setup.plan, before)
+            return watch(window, setup._replace(plan=plan, brain=brain_of(plan)), None)
+        plan = going_on(plan_game(task, device, choices.decoder, duration=duration), before)
+        return play(window, plan, open_hand(device, plan.settings, window), None)
 
     def _buttons(self) -> list[str]:
         return [PLAY, *([CALIBRATE] if self._controls.joystick else []), QUIT]
 
     def _rects(self) -> list[pygame.Rect]:
-        rows = len(self.choices)
-        tops = [FIRST_ROW + ROW * index for index in range(rows)]
-        tops += [FIRST_ROW + ROW * (rows + index) + 94 for index in range(len(self._buttons()))]
-        return [self._window.canvas.page.rect(LEFT, top, WIDTH, ROW_HEIGHT) for top in tops]
+        """The row of modes, the other rows, and the buttons."""
+        page = self._window.canvas.page
+        tops = [FIRST_ROW + ROW * index for index in range(len(self.choices.rows()) - 1)]
+        tops += [FIRST_BUTTON + ROW * index for index in range(len(self._buttons()))]
+        rows = [page.rect(LEFT, top, WIDTH, ROW_HEIGHT) for top in tops]
+        return [page.rect(LEFT, MODE_ROW, WIDTH, MODE_HEIGHT), *rows]
+
+    def _mode_rects(self) -> list[pygame.Rect]:
+        page, step = self._window.canvas.page, (WIDTH + 8) / len(MODES)
+        return [
+            page.rect(LEFT + step * n, MODE_ROW, step - 8, MODE_HEIGHT) for n in range(len(MODES))
+        ]
 
     def _draw_preview(self, canvas: Canvas) -> None:
-        task = self.choices[0].value
+        task = self.choices.task.value
         if task != self._preview[0]:
             self._preview = task, None
             with suppress(InputError):  # Starting it will say what is wrong.
@@ -153,3 +188,9 @@ class Menu:
         canvas.begin(("menu", workspace_key(layout)), lambda: draw_workspace(canvas, view, layout))
         if scene is not None:
             draw_scene(canvas, view, scene)
+
+
+def _draw_lines(canvas: Canvas, text: str, top: float, colour: Colour, most: int) -> None:
+    page, unit = canvas.page, canvas.page.unit
+    for index, line in enumerate(canvas.wrapped(text, 16 * unit, WIDTH * unit)[:most]):
+        canvas.text(line, page.at(LEFT, top + 20 * index), 16 * unit, colour, width=WIDTH * unit)

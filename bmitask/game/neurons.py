@@ -28,6 +28,10 @@ def new_raster(bin_width: float) -> Raster:
     return Raster(min(round(RASTER_TIME / bin_width), MOST_BINS))
 
 
+def neurons_heard(heard: int, total: int) -> str:
+    return f"{heard} neurons" if heard == total else f"{heard} of {total} neurons"
+
+
 def draw_raster(canvas: Canvas, raster: Raster, title: str, bin_width: float) -> None:
     """At the top of the right column."""
     theme, page, unit = canvas.theme, canvas.page, canvas.page.unit
@@ -72,8 +76,7 @@ class NeuronPanel:
             self._switch.handle(event, run)
 
     def draw(self, canvas: Canvas) -> None:
-        heard, total = len(self._order), len(self._preferred)
-        title = f"{heard} neurons" if heard == total else f"{heard} of {total} neurons"
+        title = neurons_heard(len(self._order), len(self._preferred))
         draw_raster(canvas, self._raster, title, self._bin_width)
         canvas.layer("wheel", self._raster.added, lambda: self._draw_wheel(canvas))
         message = self._switch and self._switch.message

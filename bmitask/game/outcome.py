@@ -1,7 +1,8 @@
 """How a game ended."""
 
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..running.run import Run
 
@@ -16,6 +17,10 @@ class Outcome(NamedTuple):
     """The player's best main score at these settings, before this game."""
     record: bool = False
     remark: str = ""
+    switched: bool = False
+    """Whether the player changed the decoder or its neurons."""
+    monkey: Callable[[], Mapping[str, Any]] = dict
+    """Gives the simulated monkey's scores at the same settings."""
 
     @property
     def folder(self) -> Path:

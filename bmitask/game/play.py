@@ -17,12 +17,13 @@ from ..running.given_task import TaskLike
 from ..running.pacer import Paced
 from ..running.plan import Plan, make_plan
 from ..running.rehearsal import rehearse
-from ..running.run import Run
-from ..running.stage import Stage
+from ..running.stage import Panel, Stage
 from ..seeds import new_seed
 from ..storage.session import Session
 from ..subject.brain import Brain, is_calibrated
+from .again import brain_of, taught_nothing
 from .bests import Best
+from .monkey import MonkeyScores
 from .neurons import NeuronPanel
 from .outcome import Outcome
 from .rivals import RivalPanel
@@ -30,8 +31,6 @@ from .switching import Switch
 
 CALIBRATION = 30.0
 """In seconds: as long as a player will wait."""
-LEAST_SPREAD = 0.5
-"""In cm: the SD of the cursor's position in a calibration that is worth fitting on."""
 SHORTEST_FOR_BEST = 20.0
 """In seconds. A game that is stopped sooner, or before its set end, sets no record."""
 
@@ -98,8 +97,12 @@ def play(
     window: Window, plan: Plan, hand: Hand, out: Path | None, attachments: Sequence[Attachment] = ()
 ) -> Outcome:
     loop, best, switch = plan.settings.loop, Best(plan, hand.name), Switch(plan)
-    brain = Brain.for_plan(plan) if plan.decoders else None
-    panel = NeuronPanel(brain.tuning, loop.bin_width, switch) if brain else RivalPanel(plan, best)
+    brain, monkey = brain_of(plan) if plan.decoders else None, MonkeyScores(plan)
+    panel: Panel
+    if brain:
+        panel = NeuronPanel(brain.tuning, loop.bin_width, switch)
+    else:
+        panel = RivalPanel(plan, best, {} if window.theme.bare else monkey.scores)
     window.retitle(plan.task_name)
     stage = Stage(window, plan, hand=hand, countdown=True, panel=panel)
     run = conduct(
@@ -113,7 +116,14 @@ def play(
         channels=None if brain else Channels(),
         stage=stage,
     )
-    outcome = Outcome(run, "You", stage.interrupted, best.value)
+    outcome = Outcome(
+        run,
+        "You",
+        stage.interrupted,
+        best.value,
+        switched=switch.used,
+        monkey=lambda: monkey.scores,
+    )
     scores = run.tally.scores()
     if switch.used:
         return outcome._replace(
@@ -121,7 +131,7 @@ def play(
         )
     if run.engine.course.changes:
         return outcome._replace(remark="The settings changed during play, so this sets no best.")
-    if _taught_nothing(run):
+    if taught_nothing(run):
         outcome = outcome._replace(
             remark="The decoder had little to learn from. Reach for the targets in calibration."
         )
@@ -129,8 +139,3 @@ def play(
     if not (run.engine.done or open_ended):
         return outcome
     return outcome._replace(record=best.offer(scores))
-
-
-def _taught_nothing(run: Run) -> bool:
-    """Whether the decoder was fitted on a cursor that all but stood still."""
-    return run.calibration is not None and run.calibration.position.std(axis=0).max() < LEAST_SPREAD

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.labels import device_of
 from ..analysis.scores import score
 from ..display.canvas import Canvas
 from ..display.hud import Banner, Figure, Hud, clock, draw_screen, running_figures
@@ -17,7 +18,7 @@ from ..loop.judges import SUCCESS
 from ..loop.task import Target
 from ..loop.trial import UNJUDGED, Trial
 from ..storage.session import Session
-from .neurons import draw_raster, new_raster
+from .neurons import draw_raster, neurons_heard, new_raster
 
 STATUSES = {
     "waiting": "The session was waiting to start.",
@@ -35,6 +36,8 @@ class Playback:
 
     def __init__(self, session: Session) -> None:
         self.session, self.tick = session, session.tick
+        simulated = session.info["mode"] == "simulate"
+        self.player = device_of(session.info) or ("monkey" if simulated else "hand")
         ticks, events = session.ticks, session.events
         self._cursor = (ticks["cursor_x_cm"] + 1j * ticks["cursor_y_cm"]).to_numpy()
         self._place = (ticks["target_x_cm"] + 1j * ticks["target_y_cm"]).to_numpy()
@@ -56,7 +59,7 @@ class Playback:
         self._tracked = {row.target for row in session.rows if row.tracked_s}
         self.failures = {r for r in session.rows if r.outcome not in (SUCCESS, *UNJUDGED)}
         self._figures: tuple[int, list[Figure]] = -1, []
-        self._raster: tuple[int, Raster] = 0, new_raster(session.bin_width)
+        self._raster: tuple[int, int, Raster] = 0, 0, new_raster(session.bin_width)
 
     def __len__(self) -> int:
         return len(self._cursor)
@@ -108,10 +111,10 @@ class Playback:
     def hud(self, index: int) -> Hud:
         info, status = self.session.info, self._status[index]
         block, decoder = info["blocks"][self._block[index]], _latest(self._decoders, index)
-        control = "calibrating" if block["fits"] else "hand"
+        control = "calibrating" if block["fits"] else self.player
         if block["control"] == "decoder" and decoder is not None:
             control = decoder["name"] + (" (told the target)" if info["uses_target"] else "")
-        figures = [Figure("Time", clock((index + 1) * self.tick), "min")]
+        figures = [Figure("Time", clock((index + 1) * self.tick))]
         if block["kind"] == "test":
             figures += self._scores(index)
         return Hud(
@@ -138,16 +141,20 @@ class Playback:
         return self._figures[1]
 
     def _side(self, canvas: Canvas, index: int) -> None:
-        spikes, (seen, raster) = self.session.spikes, self._raster
+        spikes, (seen, shown, raster) = self.session.spikes, self._raster
         if not len(spikes):
             return
         due = int(np.searchsorted(self.session.bins["tick"].to_numpy(), index + 1, "right"))
-        if due < seen:
+        total, decoder = spikes.shape[1], _latest(self._decoders, index)
+        heard = decoder["units"] if decoder else total
+        if due < seen or heard != shown:
             seen, raster = 0, new_raster(self.session.bin_width)
         for counts in spikes[max(seen, due - raster.bins) : due]:
-            raster.add(np.nan_to_num(counts[: self.session.channels.distinct or None]).clip(0))
-        self._raster = due, raster
-        draw_raster(canvas, raster, f"{spikes.shape[1]} neurons", self.session.bin_width)
+            raster.add(
+                np.nan_to_num(counts[:heard][: self.session.channels.distinct or None]).clip(0)
+            )
+        self._raster = due, heard, raster
+        draw_raster(canvas, raster, neurons_heard(heard, total), self.session.bin_width)
 
 
 def _latest(events: list[tuple[int, dict[str, Any]]], index: int) -> dict[str, Any] | None:

@@ -1,7 +1,9 @@
 """The screen after a game: the paths, the scores, and what they compare with."""
 
 import time
+import webbrowser
 from collections.abc import Sequence
+from threading import Thread
 
 from ..display.canvas import Canvas
 from ..display.hud import (
@@ -20,14 +22,18 @@ from ..display.sdl import pygame
 from ..display.theme import mixed
 from ..display.view import FIELD, View
 from ..display.window import Window
+from ..errors import InputError
 from ..loop.judges import SUCCESS
-from ..storage.session import load_session
+from ..storage.schema import PAGE
+from ..storage.session import Session, load_session
 from .controls import Controls, draw_button
 from .outcome import Outcome
 from .playback import Playback
 from .rivals import draw_rivals, published
+from .viewer import Viewer
 
-AGAIN = "Play again"
+AGAIN, REPLAY, REPORT = "Play again", "Replay", "Report"
+STEPS = {"up": -1, "left": -1, "down": 1, "right": 1}
 MOST_PATHS = 60
 DETAILS = ("success_rate", "movement_time_s", "path_efficiency", "rms_error_cm", "lag_s")
 DEAF_TIME = 0.8
@@ -35,53 +41,90 @@ DEAF_TIME = 0.8
 
 
 def show_results(window: Window, outcome: Outcome, buttons: Sequence[str]) -> str | None:
-    """The button that was chosen. Esc is the last one, and closing the window is None."""
+    """Which of ``buttons`` was chosen. Esc is the last one, and closing the window is None."""
     plan, playback = outcome.run.plan, Playback(load_session(outcome.folder))
-    controls, chosen = Controls(window, plan.settings.joystick), 0
+    labels = [*buttons[:-1], REPLAY, REPORT, buttons[-1]]
+    controls, chosen = Controls(window, plan.settings.joystick), labels.index(buttons[0])
     target = playback.layout(len(playback) - 1)
-    clicking = target is not None and target.select == "click"
-    listens_at = time.perf_counter() + DEAF_TIME * clicking
-    window.retitle("results")
-    while window.open:
-        canvas = window.canvas
-        rects = [
-            canvas.page.rect(RIGHT, TOP + FIELD - 56 * (len(buttons) - index) + 10, COLUMN, 46)
-            for index in range(len(buttons))
-        ]
-        canvas.begin(outcome, lambda: draw_results(window.canvas, outcome, playback))
-        for index, label in enumerate(buttons):
+    clicking = playback.player == "touch" or (target is not None and target.select == "click")
+    listens_at, footer = time.perf_counter() + DEAF_TIME * clicking, ""
+
+    def draw(footer: str) -> list[pygame.Rect]:
+        canvas, rects = window.canvas, _button_places(window.canvas, len(labels))
+        canvas.begin((id(outcome), footer), lambda: draw_results(canvas, outcome, playback, footer))
+        for index, label in enumerate(labels):
             draw_button(canvas, rects[index], label, chosen=index == chosen)
         window.flip()
+        return rects
+
+    window.retitle("results")
+    while window.open:
+        rects, pressed = draw(footer), None
         for action in controls.actions():
             pointed = controls.pointed(rects)
+            missed = action == "click" and pointed is None
             if action in ("point", "click") and pointed is not None:
                 chosen = pointed
-            elif action in ("up", "down"):
-                chosen = (chosen + (1 if action == "down" else -1)) % len(buttons)
             if action == "back":
                 return buttons[-1]
-            missed = action == "click" and pointed is None
-            if controls.presses(action) and not missed and time.perf_counter() >= listens_at:
-                return buttons[chosen]
+            if not controls.presses(action):
+                chosen = (chosen + STEPS.get(action, 0)) % len(labels)
+            elif not missed and time.perf_counter() >= listens_at:
+                pressed = pressed or labels[chosen]
+        if pressed == REPLAY and len(playback):
+            # A stick may have no button to close it with.
+            until = len(playback) - 1 if playback.player == "joystick" else None
+            Viewer(window, playback, playback.first_scored, 1).show(until)
+            window.retitle("results")
+        elif pressed == REPORT:
+            draw("Writing the report…")
+            footer = _open_report(playback.session)
+        elif pressed in buttons:
+            return pressed
     return None
 
 
-def draw_results(canvas: Canvas, outcome: Outcome, playback: Playback) -> None:
+def _button_places(canvas: Canvas, count: int) -> list[pygame.Rect]:
+    """From the bottom of the right column up. The replay's and the report's share a row."""
+    half, last = (COLUMN - 10) / 2, TOP + FIELD - 46
+    places = [(RIGHT, last - 56 * (count - 2 - row), COLUMN) for row in range(count - 3)]
+    places += [
+        (RIGHT, last - 56, half),
+        (RIGHT + half + 10, last - 56, half),
+        (RIGHT, last, COLUMN),
+    ]
+    return [canvas.page.rect(*place, 46) for place in places]
+
+
+def _open_report(session: Session) -> str:
+    """What to tell the player."""
+    path = session.path / PAGE
+    try:
+        session.report().save(path, replace=True)
+    except InputError as error:
+        return str(error)
+    # A browser may keep its caller waiting until it is closed.
+    Thread(target=webbrowser.open, args=(path.resolve().as_uri(),), daemon=True).start()
+    return f"The report opens in your browser. It is saved as {path}"
+
+
+def draw_results(canvas: Canvas, outcome: Outcome, playback: Playback, footer: str = "") -> None:
     theme, page, unit = canvas.theme, canvas.page, canvas.page.unit
     plan, scores = outcome.run.plan, outcome.run.tally.scores()
     title, colour = ("New best!", theme.holding) if outcome.record else ("Results", theme.text)
     canvas.text(title, page.at(MARGIN, TOP), 26 * unit, colour, bold=True)
     told = " (told the target)" if plan.decoder and plan.decoder.uses_target else ""
-    for index, line in enumerate((plan.task_name, plan.decoder_name + told)):
+    control = f"{playback.player}, through {plan.decoder_name}" if plan.decoder else playback.player
+    for index, line in enumerate((plan.task_name, control, told.strip())):
         at = page.at(MARGIN, TOP + 36 + 22 * index)
         canvas.text(line, at, 16 * unit, theme.target, width=COLUMN * unit)
     details = [figure(key, scores[key]) for key in DETAILS if scores[key] is not None]
     for index, shown in enumerate([*running_figures(scores), *details][:5]):
         draw_figure(canvas, shown, MARGIN, TOP + 104 + 86 * index, 36)
-    draw_rivals(canvas, outcome.player, scores, outcome.best, published(plan))
+    draw_rivals(canvas, outcome.player, scores, outcome.best, outcome.monkey(), published(plan))
     caption = _draw_paths(canvas, View.of_window(canvas.size, bare=False), playback)
     draw_header(canvas, outcome.remark or caption)
-    draw_footer(canvas, f"Saved in {outcome.folder}")
+    draw_footer(canvas, footer or f"Saved in {outcome.folder}")
 
 
 def _draw_paths(canvas: Canvas, view: View, playback: Playback) -> str:

@@ -1,4 +1,4 @@
-"""A score beside those that it can be compared with: the player's best, and real monkeys'."""
+"""A score beside those that it can be compared with: the player's best, and monkeys'."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -16,7 +16,7 @@ from .bests import Best
 
 MONKEYS = {"Hand": 1.381, "UKF2": 0.738, "FIT Kalman": 0.668, "UKF1": 0.584}
 """In bit/s: Li et al. 2016, Table 3, both monkeys pooled."""
-ROW = 52
+ROW = 48
 
 
 def published(plan: Plan) -> dict[str, float]:
@@ -39,13 +39,17 @@ def draw_rivals(
     player: str,
     scores: Mapping[str, Any],
     best: float | None,
+    simulated: Mapping[str, Any],
     monkeys: Mapping[str, float],
 ) -> None:
-    key = main_score(scores) or ("bit_rate" if monkeys else None)
+    """``simulated`` has the simulated monkey's scores, and ``monkeys`` real ones' bit rates."""
+    key = main_score(simulated) or main_score(scores) or ("bit_rate" if monkeys else None)
     if key is None:
         return
     theme, page, unit = canvas.theme, canvas.page, canvas.page.unit
-    longest = 1 if key in SHARES else max(scores[key] or 0, best or 0, *monkeys.values()) or 1
+    rivals = {"Previous best": best, "Simulated monkey": simulated.get(key)}
+    values = [scores[key], *rivals.values(), *monkeys.values()]
+    longest = 1 if key in SHARES else max(value or 0 for value in values) or 1
 
     def heading(text: str, y: float, size: int = 18) -> None:
         colour = theme.text if size > 16 else theme.faint
@@ -55,16 +59,17 @@ def draw_rivals(
         shown = figure(key, value)
         canvas.text(name, page.at(RIGHT, y), 16 * unit, theme.faint)
         end = page.at(RIGHT + COLUMN, y)
-        canvas.text(f"{shown.value} {shown.unit}", end, 16 * unit, theme.text, anchor="topright")
+        canvas.text(shown.value, end, 16 * unit, theme.text, anchor="topright")
         canvas.box(page.rect(RIGHT, y + 24, COLUMN, 10), theme.line)
         canvas.box(page.rect(RIGHT, y + 24, COLUMN * (value or 0) / longest, 10), colour)
 
-    heading(SCORE_LABELS[key][0], TOP + 4)
+    heading(f"{SCORE_LABELS[key][0]} ({figure(key, None).unit})", TOP + 4)
     bar(player, scores[key], TOP + 40, theme.holding)
     top = TOP + 40 + ROW
-    if best is not None:
-        bar("Previous best", best, top, theme.target)
-        top += ROW
+    for name, value in rivals.items():
+        if value is not None:
+            bar(name, value, top, theme.target)
+            top += ROW
     if monkeys:
         heading("Real monkeys", top + 24)
         heading("Li et al. 2016, Table 3", top + 48, 14)
@@ -75,10 +80,10 @@ def draw_rivals(
 class RivalPanel:
     """The same comparison, live."""
 
-    def __init__(self, plan: Plan, best: Best) -> None:
+    def __init__(self, plan: Plan, best: Best, simulated: Mapping[str, Any]) -> None:
         self._tally = Tally(plan.settings.loop.tick)
         self._scores = self._tally.scores()
-        self._best, self._monkeys = best.value, published(plan)
+        self._rivals = best.value, simulated, published(plan)
 
     def see(self, frame: Frame) -> None:
         self._tally.write(frame)
@@ -89,5 +94,5 @@ class RivalPanel:
         pass
 
     def draw(self, canvas: Canvas) -> None:
-        paint = partial(draw_rivals, canvas, "You", self._scores, self._best, self._monkeys)
+        paint = partial(draw_rivals, canvas, "You", self._scores, *self._rivals)
         canvas.layer("rivals", self._scores, paint)

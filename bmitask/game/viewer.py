@@ -2,10 +2,11 @@
 
 import time
 
-from ..display.hud import MIDDLE, TOP, clock
+from ..display.hud import COLUMN, MIDDLE, RIGHT, TOP, clock
 from ..display.sdl import pygame
 from ..display.view import FIELD, View
 from ..display.window import Window
+from .controls import draw_button
 from .playback import Playback
 
 KEYS = (
@@ -20,13 +21,13 @@ class Viewer:
         self.position, self.speed, self.paused = float(first), speed, False
         """The position is an index of the playback, with a fraction."""
         self._window, self._playback, self._last = window, playback, len(playback) - 1
-        self._dragging = False
+        self._dragging = self._closed = False
 
     def show(self, until: int | None = None) -> None:
         """Go on until the user closes it, or until it has shown the index ``until``."""
         window, before = self._window, time.perf_counter()
         window.retitle("replay")
-        while window.open:
+        while window.open and not self._closed:
             self.draw()
             window.flip()
             if until is not None and self.position >= until:
@@ -41,7 +42,10 @@ class Viewer:
     def handle(self, event: pygame.Event) -> None:
         if event.type == pygame.KEYDOWN:
             self._press(event.key)
+        elif event.type == pygame.JOYBUTTONDOWN:
+            self._closed = True
         elif event.type == pygame.MOUSEBUTTONDOWN and event.button == pygame.BUTTON_LEFT:
+            self._closed = self._close_button().collidepoint(event.pos)
             reach = 24 * self._window.canvas.page.unit
             self._dragging = self._bar().inflate(reach, reach).collidepoint(event.pos)
         elif event.type == pygame.MOUSEBUTTONUP:
@@ -64,8 +68,10 @@ class Viewer:
         state = "ended" if index == self._last else "paused" if self.paused else "playing"
         left, right = (bar.left - 20 * unit, bar.centery), (bar.right + 20 * unit, bar.centery)
         canvas.text(f"{state}, × {self.speed:g}", left, 15 * unit, theme.faint, anchor="midright")
-        times = f"{clock((index + 1) * tick)} of {clock(len(self._playback) * tick)} min"
+        times = f"{clock((index + 1) * tick)} of {clock(len(self._playback) * tick)}"
         canvas.text(times, right, 15 * unit, theme.faint, anchor="midleft")
+        if not (canvas.theme.bare or self._window.settings.screen_width):
+            draw_button(canvas, self._close_button(), "Close", chosen=False)
 
     def _press(self, key: int) -> None:
         jump = JUMP / self._playback.tick
@@ -85,10 +91,13 @@ class Viewer:
         elif key in (pygame.K_UP, pygame.K_DOWN):
             self.speed = min(max(self.speed * (2 if key == pygame.K_UP else 0.5), SLOWEST), FASTEST)
         elif key in (pygame.K_ESCAPE, pygame.K_q):
-            self._window.open = False
+            self._closed = True
 
     def _seek(self, position: float) -> None:
         self.position = min(max(position, 0), self._last)
+
+    def _close_button(self) -> pygame.Rect:
+        return self._window.canvas.page.rect(RIGHT, TOP + FIELD - 46, COLUMN, 46)
 
     def _bar(self) -> pygame.Rect:
         return self._window.canvas.page.rect(MIDDLE - FIELD / 2, TOP / 2 - 3, FIELD, 6)

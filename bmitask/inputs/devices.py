@@ -8,10 +8,12 @@ from .hand import Hand
 from .joystick import Joystick, joysticks
 from .keyboard import Keyboard
 from .mouse import Mouse
+from .touch import Touch
 
 HAND_LAWS: dict[str, LawName] = {
     "joystick": "position",
     "mouse": "position",
+    "touch": "position",
     "keyboard": "virtual-mass",
 }
 """The cursor law that suits each device."""
@@ -29,9 +31,11 @@ def open_hand(name: str, settings: Settings, window: Window | None) -> Hand:
     if name == "joystick" and (window is None or joysticks()):
         return Joystick(settings.joystick, settings.cursor.full_speed)
     if window is None:
-        raise InputError(f"The {name} needs a window. Use a joystick, or leave out --headless.")
+        raise InputError(f"--input {name} needs a window. Use a joystick, or leave out --headless.")
     if name == "keyboard":
         return Keyboard(settings)
+    if name == "touch":
+        return Touch(window)
     mouse = Mouse(window)
     if name == "joystick":
         mouse.notes.append("No joystick was found, so use the mouse.")

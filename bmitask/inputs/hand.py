@@ -1,4 +1,4 @@
-"""What a joystick, a mouse and the keyboard have in common."""
+"""What a joystick, a mouse, a touch screen and the keyboard have in common."""
 
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
@@ -21,7 +21,7 @@ class Hand(ABC):
         self.notes: list[str] = []
         """What the user should be told about this device."""
         self.pointer: complex | None = None
-        """Where the mouse is, in cm."""
+        """Where the mouse or the finger is, in cm."""
         # Each thread writes only its own count, so no click is lost between them.
         self._clicks = self._clicks_read = 0
 

@@ -10,7 +10,14 @@ import pandas as pd
 
 from ..analysis.cells import between, interval_of, settings_table, with_unit
 from ..analysis.intervals import score_intervals
-from ..analysis.labels import RATES, SCORE_LABELS, score_title, uninformed_note, worth_showing
+from ..analysis.labels import (
+    RATES,
+    SCORE_LABELS,
+    control_of,
+    score_title,
+    uninformed_note,
+    worth_showing,
+)
 from ..analysis.scores import has_ended, score
 from ..loop.judges import SUCCESS
 from ..loop.trial import Trial
@@ -26,7 +33,7 @@ MODES = {"simulate": "Simulated", "play": "Played", "live": "Recorded live"}
 def session_page(session: Session) -> Page:
     info, scores = session.info, session.scores()
     told = " (told the target)" if info["uses_target"] else ""
-    page = Page(f"{info['task']} with {info['decoder']}{told}", _subtitle(session))
+    page = Page(f"{info['task']} with {control_of(info)}{told}", _subtitle(session))
     if session.caveat:
         page.text(f"{session.caveat} It is shown as far as it goes.", warning=True)
     if "unstored" in info:

@@ -105,7 +105,7 @@ class Monitor:
             return Hud("Monitor", banner=self._banner())
         elapsed, duration = state["elapsed"], state["duration"]
         label = "Time" if state["block"] == "test" else "Calibration"
-        length = f"of {minutes(duration)} min" if duration else "min"
+        length = f"of {minutes(duration)}" if duration else ""
         return Hud(
             title=state["task"],
             subtitle=state["decoder"] + (" (told the target)" if state["uses_target"] else ""),

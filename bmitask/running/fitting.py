@@ -103,8 +103,11 @@ class Decoders:
         self.calibration = plan.calibration
         """The data of the latest fit."""
         self._plan = plan
-        self._left: dict[str, Decoder] = {}
+        self._left = dict(plan.kept)
         self._key = ""
+
+    def as_left(self, present: Decoder | None) -> dict[str, Decoder]:
+        return self._left | ({self._key: present} if present else {})
 
     def work_for(
         self, block: Block, present: Decoder | None, anew: bool, channels: Channels

@@ -41,6 +41,10 @@ class Plan:
     """The name of the session that it goes on from."""
     task: Task | None = None
     """The session's own. Its blocks may have others."""
+    kept: Mapping[str, Decoder] = field(default_factory=dict)
+    """Decoders as an earlier run left them, by their blocks' ``decoder``. They need no fit."""
+    neurons_seed: int | None = None
+    """That of the simulated neurons, if they are an earlier run's."""
 
     @property
     def decoder_name(self) -> str:
@@ -56,6 +60,8 @@ class Plan:
 
     def describe(self) -> dict[str, Any]:
         extra: dict[str, Any] = {"resumes": self.resumes} if self.resumes else {}
+        if self.neurons_seed is not None:
+            extra["neurons_seed"] = self.neurons_seed
         if self.decoder is not None and not self.decoder.blueprint.is_plain:
             extra["decoder_made_with"] = self.decoder.blueprint.to_json()
         return {

@@ -96,6 +96,11 @@ class Run:
         """The data of the latest fit."""
         return self._decoders.calibration
 
+    @property
+    def decoders(self) -> dict[str, Decoder]:
+        """Each that has been in the loop, by its blocks' ``decoder``."""
+        return self._decoders.as_left(self.decoder)
+
     def session(self) -> Session:
         """Of a logged run that has ended."""
         assert self.log is not None

@@ -173,10 +173,10 @@ class Stage:
         frame, plan = self._frame, self._plan
         block, elapsed = frame.block, frame.elapsed * self._tick
         if block.duration is None:
-            figures = [Figure("Time", clock(elapsed), "min")]
+            figures = [Figure("Time", clock(elapsed))]
         else:
             label = "Time left" if block.kind == "test" else "Calibration left"
-            figures = [Figure(label, clock(math.ceil(block.duration - elapsed - 1e-6)), "min")]
+            figures = [Figure(label, clock(math.ceil(block.duration - elapsed - 1e-6)))]
         if block.kind == "test":
             figures += self._figures
             if self._story.layout is not None and self._story.layout.path is not None:

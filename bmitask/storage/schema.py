@@ -8,6 +8,7 @@ from typing import Any
 from ..loop.trial import Trial
 
 DATABASE = "session.db"
+PAGE = "report.html"
 FORMAT_VERSION = 2
 APPLICATION_ID = 0x424D4954
 """'BMIT', in the database's header."""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..analysis.labels import score_title, worth_showing
+from ..analysis.labels import control_of, score_title, worth_showing
 from ..analysis.scores import score
 from ..analysis.shown import Shown, Summary
 from ..arrays import Array, Mask
@@ -238,7 +238,7 @@ class Session(Shown):
     def summary(self) -> Summary:
         table = self.table().T.set_axis(["Value"], axis=1).rename_axis("Score").reset_index()
         told = " (told the target)" if self.info["uses_target"] else ""
-        title = f"{self.info['task']} with {short_name(self.info['decoder'])}{told}"
+        title = f"{self.info['task']} with {short_name(control_of(self.info))}{told}"
         lines = [self.caveat, self.info.get("unstored"), f"Session: {self.path}"]
         return Summary({title: table}, [line for line in lines if line])
 

@@ -64,11 +64,13 @@ def window_of(size):
 def test_the_menu_with_every_option(screens, size):
     with window_of(size) as window:
         menu = Menu(window, finished=pytest.fail)
-        for row, choice in enumerate(menu.choices):
-            menu.row = row
-            for _ in choice.options:
-                choice.turn(1)
-                menu.draw(window.canvas)
+        for _ in menu.choices.mode.options:
+            menu.choices.mode.turn(1)
+            for row, choice in enumerate(menu.choices.rows()):
+                menu.row = row
+                for _ in choice.options if row > 1 or not menu.choices.mode.index else "1":
+                    choice.turn(1 if row else 0)
+                    menu.draw(window.canvas)
 
 
 @sizes
@@ -89,7 +91,7 @@ def test_a_game(screens, play, monkeypatch, size, decoder):
 @pytest.mark.parametrize("task", ["center-out", "pursuit-point-to-point", "fitts-ring"])
 def test_the_results(screens, task):
     run = prepare(task, "hand", None, duration=40, seed=0, twin_of=None).run(None)
-    outcome = Outcome(run, "This monkey", False, best=0.9, record=True)
+    outcome = Outcome(run, "This monkey", False, best=0.9, record=True, monkey=run.tally.scores)
     playback = Playback(load_session(outcome.folder))
     for size in SIZES:
         with window_of(size) as window:

@@ -30,19 +30,18 @@ def test_from_the_menu_through_a_game_to_the_results():
     size = (1200, 720)
     view, page = View.of_window(size, bare=False), Page.of_window(size)
     with Xvfb(size) as x:
-        game = subprocess.Popen(
-            [BMITASK], env=os.environ | x.env, stdout=subprocess.PIPE, text=True
-        )
+        env = os.environ | x.env | {"BROWSER": "sh -c 'echo $0 > opened' %s"}
+        game = subprocess.Popen([BMITASK], env=env, stdout=subprocess.PIPE, text=True)
 
         def point(at, *then):
             x.xdotool("mousemove", *map(round, at), *then)
 
         try:
             x.window("menu")
-            x.xdotool("key", "Right", "key", "Right", "key", "Right", "key", "Left")
-            point(page.at(500, 184), "click", 1)  # The task's right arrow.
-            point(page.at(500, 184), "click", 1)
-            point(page.at(300, 510), "click", 1)  # Play.
+            x.xdotool("key", "Down", "Right", "Right", "Right", "Left")
+            point(page.at(500, 250), "click", 1)  # The task's right arrow.
+            point(page.at(500, 250), "click", 1)
+            point(page.at(300, 545), "click", 1)  # Play.
             x.window("grid")
             database = wait_for(lambda: next(Path("sessions").glob("*/session.db"), None))
 
@@ -59,6 +58,14 @@ def test_from_the_menu_through_a_game_to_the_results():
             won = session.trials.query("outcome == 'success'").iloc[-1]
             mark = view.pixel(complex(won["end_x_cm"], won["end_y_cm"]))
             wait_for(lambda: x.screenshot().getpixel(mark) == load_theme("dark").holding)
+            point(page.at(990, 590), "click", 1)
+            x.window("replay")
+            x.xdotool("key", "Escape")
+            x.window("results")
+            point(page.at(1120, 590), "click", 1)
+            opened = wait_for(lambda: Path("opened").exists() and Path("opened").read_text())
+            assert opened.strip() == (database.parent / "report.html").resolve().as_uri()
+            assert "grid with mouse" in (database.parent / "report.html").read_text("utf-8")
             point(page.at(1050, 650), "click", 1)  # Back to the menu.
             x.window("menu")
             x.xdotool("key", "Escape")
@@ -67,7 +74,7 @@ def test_from_the_menu_through_a_game_to_the_results():
             game.kill()
             game.communicate()
     assert game.returncode == 0
-    assert printed.startswith("grid with hand")
+    assert printed.startswith("grid with mouse")
     assert session.complete
 
 
