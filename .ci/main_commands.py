@@ -11,7 +11,10 @@ import time
 from pathlib import Path
 from threading import Thread
 
+import h5py
+import numpy as np
 import psutil
+from sklearn.linear_model import Ridge
 
 import bmitask
 from bmitask.streams.network import LOOPBACK, as_text
@@ -68,6 +71,33 @@ def report_and_export():
     for kind in ("nwb", "mat", "csv"):
         run(f"export s --out s.{kind}")
         assert bmitask.load_recording(f"s.{kind}").units == 96
+
+
+def read_a_labs_files():
+    made, folder = bmitask.load_recording("s"), Path("sorted").resolve()
+    bins, units = np.nonzero(made.spikes)
+    repeats = made.spikes[bins, units].astype(int)
+    folder.mkdir()
+    np.save(folder / "spike_times.npy", np.repeat(bins * 1500 + 750, repeats).astype(np.uint64))
+    np.save(folder / "spike_clusters.npy", np.repeat(units, repeats))
+    (folder / "params.py").write_text("sample_rate = 30000.0\n")
+    np.savetxt("hand.csv", made.position, delimiter=",")
+    hand = f"{Path('hand.csv').resolve()}:columns"
+    decoded = result(f"decode {folder} --position {hand} --bin-width 50ms --unit cm")
+    assert min(decoded["results"][0]["cc"]) > 0.5
+    with h5py.File("s.nwb"):
+        assert bmitask.load_recording("s.nwb").units == 96
+
+
+def use_it_from_python():
+    assert bmitask.simulate("center-out", Ridge(), duration="30s").scores()["success_rate"] > 0.9
+
+    class Own(type(bmitask.create_decoder("kalman"))):
+        pass
+
+    short = {"sessions": 2, "duration": 10, "settings": {"calibration.duration": 30}}
+    assert "Own" in repr(bmitask.compare("center-out", [Own, Ridge()], workers=2, **short))
+    print("ok  a script's own class and a scikit-learn model", flush=True)
 
 
 def compare_on_two_workers():
@@ -136,6 +166,8 @@ if __name__ == "__main__":
     print(f"Python {sys.version.split()[0]} on {sys.platform}", flush=True)
     simulate_and_verify()
     report_and_export()
+    read_a_labs_files()
+    use_it_from_python()
     compare_on_two_workers()
     play_in_a_window()
     stream_with_live()

@@ -109,21 +109,21 @@ def duration(seconds):
     return f"{seconds * scale:.3g} {unit}"
 
 
-def row(work, ours, other, ratio, goal):
-    print(f"| {work} | {ours} | {other} | {ratio} | {goal} |", flush=True)
+def row(work, ours, other, ratio):
+    print(f"| {work} | {ours} | {other} | {ratio} |", flush=True)
 
 
-def race(work, ours, peer, peer_name, goal):
+def race(work, ours, peer, peer_name):
     fast, slow = median_times(ours, peer)
     other = f"{duration(slow)} ({peer_name})"
-    row(work, duration(fast), other, f"{slow / fast:.0f} × faster", f"{goal} ×")
+    row(work, duration(fast), other, f"{slow / fast:.0f} × faster")
 
 
 def whole_recording():
     work = "`kalman`, all of `stevenson2011`'s test part"
     path = Path(os.environ.get("BMITASK_DATA", ""), "stevenson2011", "m1_stevenson_2011.mat")
     if not path.exists():
-        return row(work, "not run: set BMITASK_DATA", "", "", "50 ×")
+        return row(work, "not run: set BMITASK_DATA", "", "")
     with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
         from Neural_Decoding import KalmanFilterDecoder  # It prints as it is imported.
     file = loadmat(path)
@@ -141,14 +141,14 @@ def whole_recording():
     counts, states = ([part - each[0].mean(axis=0) for part in each] for each in (counts, states))
     peer.fit(counts[0], states[0])
     jobs = (lambda: ours.decode(test.spikes)), (lambda: peer.predict(counts[1], states[1]))
-    return race(work, *jobs, "Neural_Decoding", 50)
+    return race(work, *jobs, "Neural_Decoding")
 
 
 def growth_with_units():
     for name in BAYESIAN:
         few, many = median_times(our_steps(name, 100), our_steps(name, 1000))
         other, ratio = f"{duration(few)} (100 units)", f"{many / few:.2f} × the time"
-        row(f"`{name}` step, 1,000 units", duration(many), other, ratio, "at most 3 ×")
+        row(f"`{name}` step, 1,000 units", duration(many), other, ratio)
 
 
 def growth_with_data():
@@ -157,23 +157,21 @@ def growth_with_data():
     brief, lengthy = median_times(lambda: fit(short), lambda: fit(long), rounds=3)
     work = "fitting `ukf2`, 100 minutes of 400 units"
     other, ratio = f"{duration(brief)} (10 minutes)", f"{lengthy / brief:.1f} × the time"
-    row(work, duration(lengthy), other, ratio, "at most 12 ×")
+    row(work, duration(lengthy), other, ratio)
     tracemalloc.start()
     fit(long)
     peak = tracemalloc.get_traced_memory()[1] + long.spikes.nbytes
     tracemalloc.stop()
     other = f"{long.spikes.nbytes / 1e9:.2f} GB (its counts alone)"
-    row("the same, peak of allocated memory", f"{peak / 1e9:.2f} GB", other, "", "under 2 GB")
+    row("the same, peak of allocated memory", f"{peak / 1e9:.2f} GB", other, "")
 
 
 def main():
-    print("| Work | Ours | Beside | Ratio | Goal |\n|---|---|---|---|---|")
-    race(
-        "`kalman` step, 400 units", our_steps("kalman", 400), filterpy_kalman(400), "filterpy", 300
-    )
-    for units, goal in (400, 40), (1024, 300):
+    print("| Work | Ours | Beside | Ratio |\n|---|---|---|---|")
+    race("`kalman` step, 400 units", our_steps("kalman", 400), filterpy_kalman(400), "filterpy")
+    for units in (400, 1024):
         jobs = our_steps("ukf2", units), filterpy_ukf2(units)
-        race(f"`ukf2` step, {units:,} units", *jobs, "filterpy", goal)
+        race(f"`ukf2` step, {units:,} units", *jobs, "filterpy")
     whole_recording()
     growth_with_units()
     growth_with_data()

@@ -49,7 +49,7 @@ def plain(surface, view, frame):
 def measure(task, theme):
     """Seconds for each of our frames, and for each plain one."""
     settings = {"calibration.duration": 60}
-    plan, brain, _ = prepare(task, "kalman", settings, duration=15, seed=0, twin_of=None)
+    plan, brain, *_ = prepare(task, "kalman", settings, duration=15, seed=0, twin_of=None)
     run_unlogged(plan, [frames := Frames()])
     loop = plan.settings.loop
     canvas = Canvas(pygame.Surface(SIZE, depth=32), load_theme(theme))
@@ -64,7 +64,7 @@ def measure(task, theme):
             panel.see(frame)
             tally.write(frame)
         figures = [
-            Figure("Time", clock(frame.elapsed * loop.tick), "min"),
+            Figure("Time", clock(frame.elapsed * loop.tick)),
             *running_figures(tally.scores()),
             Figure("Streak", str(story.streak), "in a row"),
         ]

@@ -43,9 +43,9 @@ def main():
         raise SystemExit("The results on one core and on two differ.")
 
     print(f"{size.sessions} sessions, {simulated / 3600:.1f} simulated hours\n")
-    print("| Cores | Time (s) | × real time | × one core | Goal |\n|---|---|---|---|---|")
-    print(f"| 1 | {one:.0f} | {simulated / one:.0f} | 1 | |")
-    print(f"| 2 | {two:.0f} | {simulated / two:.0f} | {one / two:.2f} | 250 × and 1.7 × |\n")
+    print("| Cores | Time (s) | × real time | × one core |\n|---|---|---|---|")
+    print(f"| 1 | {one:.0f} | {simulated / one:.0f} | 1 |")
+    print(f"| 2 | {two:.0f} | {simulated / two:.0f} | {one / two:.2f} |\n")
     table = result.table()
     for row in (table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)):
         print(f"| {' | '.join(row)} |")

@@ -5,11 +5,18 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from bmitask.registry import Kind, load_plugin, registered
+from bmitask.agents.environment import EPISODE
+from bmitask.game.play import CALIBRATION
+from bmitask.registry import load_plugin, registered
 from bmitask.settings.section import Section
 from bmitask.settings.session import BlockSettings, Settings
+from bmitask.simulation import DEFAULTS
+from bmitask_decoders.scikit import ScikitLearn
 
 PAGE = Path(__file__).with_name("settings.md")
+HEADER = "| Key | Default | Values | Meaning |\n|---|---|---|---|\n"
+FAMILIES = ("kalman", "fit-kalman", "refit", "target-kalman", "hybrid", "ukf1", "ukf2", "svr")
+"""These come first, since the others refer to them."""
 
 INTRODUCTION = """\
 # Settings
@@ -32,37 +39,70 @@ bmitask simulate center-out --config mine.toml --set decoder.lag=0.05 --duration
 
 With several decoders, `decoder.lag` goes to each one that has a lag, and `decoder.kalman.lag` to
 `kalman` alone. A default of "unset" means that the description says what happens.
+
+## Each command's own defaults
+
+These replace the defaults in the tables below. A preset, `--config` and `--set` still go on top.
+
+| Command | `duration` | `seed` | Also |
+|---|---|---|---|
+| `play` | until Esc | a new one | `calibration.duration` is {game_calibration:g} |
+| `simulate`, `compare`, `sweep` | {simulated:g} | 0 | |
+| `live` | until it is stopped | a new one | `loop.bin_width` suits the stream |
+| `make_env` | {episode:g} | 0 | |
+
+A fitted decoder also sets `loop.bin_width` and `neurons.count`. In `play`, its seed is then that of
+the session that it came from, or 0 for a file.
 """
 
 
 def page() -> str:
-    parts = [INTRODUCTION, "## The session\n", table(Settings, "", ("duration", "seed", "repeat"))]
+    own = {"game_calibration": CALIBRATION, "simulated": DEFAULTS["duration"], "episode": EPISODE}
+    parts = [INTRODUCTION.format(**own), "## The session\n"]
+    parts.append(table(Settings, "", ("duration", "seed", "repeat")))
     for name, section in Settings.sections().items():
         parts += [f"### {name}\n", table(section, f"{name}.")]
     parts += ["### [[blocks]]\n", table(BlockSettings, "")]
-    kinds: tuple[Kind, ...] = ("task", "decoder")
-    for kind in kinds:
-        parts.append(f"## {kind.capitalize()}s\n")
-        for name in sorted(registered(kind)):
-            section = load_plugin(kind, name).Settings
-            keys = tuple(key for key in section.model_fields if key != "closed_loop")
-            if keys:
-                parts += [f"### {name}\n", table(section, f"{kind}.", keys)]
-    return "\n".join(parts)
+    parts.append("## Tasks\n")
+    for name in sorted(registered("task")):
+        parts += [f"### {name}\n", table(load_plugin("task", name).Settings, "task.")]
+    return "\n".join([*parts, "## Decoders\n", *decoder_parts()])
+
+
+def decoder_parts() -> Iterator[str]:
+    """A row that several decoders share stands once, under the first of them."""
+    names = dict.fromkeys([*FAMILIES, *sorted(registered("decoder"))])
+    kinds = {name: load_plugin("decoder", name) for name in names} | {"scikit-learn": ScikitLearn}
+    written: dict[str, dict[str, str]] = {}
+    for name, kind in kinds.items():
+        own = rows(kind.Settings, "decoder.")
+        del own["closed_loop"]
+        yield f"### {name}\n"
+        for other, theirs in written.items():
+            same = [key for key in own if own[key] == theirs.get(key)]
+            if len(same) > 1:
+                listed = ", ".join(f"`{key}`" for key in same)
+                yield f"As for [`{other}`](#{other}): {listed}.\n"
+                own = {key: row for key, row in own.items() if key not in same}
+        if own:
+            yield HEADER + "".join(own.values())
+        written[name] = own
 
 
 def table(section: type[Section], prefix: str, keys: tuple[str, ...] = ()) -> str:
-    schema = section.model_json_schema()["properties"]
-    lines = ["| Key | Default | Values | Meaning |", "|---|---|---|---|"]
+    return HEADER + "".join(rows(section, prefix, keys).values())
+
+
+def rows(section: type[Section], prefix: str, keys: tuple[str, ...] = ()) -> dict[str, str]:
+    schema, lines = section.model_json_schema()["properties"], {}
     for key in keys or section.model_fields:
         field = section.model_fields[key]
         unset = field.is_required() or field.default_factory or field.default in (None, "")
         default = "unset" if unset else f"`{json.dumps(field.default)}`"
         meaning = " ".join((field.description or "").split())
-        lines.append(
-            f"| `{prefix}{key}` | {default} | {', '.join(values(schema[key]))} | {meaning} |"
-        )
-    return "\n".join(lines) + "\n"
+        choices = ", ".join(values(schema[key]))
+        lines[key] = f"| `{prefix}{key}` | {default} | {choices} | {meaning} |\n"
+    return lines
 
 
 def values(schema: dict[str, Any]) -> Iterator[str]:

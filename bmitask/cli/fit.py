@@ -95,7 +95,8 @@ def _joined(
 
 
 def _dropped_in(paths: list[Path]) -> list[int]:
+    from ..readers.opening.files import is_session
     from ..storage.session import load_session
 
-    sessions = (load_session(path) for path in paths if path.is_dir())
+    sessions = (load_session(path) for path in paths if is_session(path))
     return sorted({number for session in sessions for number in session.excluded})

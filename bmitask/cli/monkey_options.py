@@ -23,10 +23,10 @@ MonkeyFrom = Annotated[
 def read_monkey(path: Path | None, reading: ReadOptions) -> "FittedMonkey | None":
     if path is None:
         return None
-    from ..storage.schema import DATABASE
+    from ..readers.opening.files import is_session
     from ..studies.monkeys import fit_monkey
 
-    source = path if path.is_dir() or path.name == DATABASE else read_recording(path, reading)
+    source = path if is_session(path) else read_recording(path, reading)
     try:
         monkey = fit_monkey(source)
     except InputError as error:

@@ -30,6 +30,8 @@ class Trains(NamedTuple):
     channels: tuple[str, ...] | None
     scale: float | None
     """Their unit in seconds, if anything gives one."""
+    holes: Array | None = None
+    """The starts and stops of the times between trials that were put end to end."""
 
 
 class Movement(NamedTuple):

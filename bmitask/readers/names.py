@@ -35,7 +35,8 @@ ROLES = {
     "corners": r"corner|\brect|\bbox\b|bounds",
     "active": r"^(active|selected|chosen|cued|correct|current) (target|targ|tgt)"
     r"( ?(id|idx|index))?$",
-    "valid": r"^(is )?(valid|observed|obs)( (times?|intervals?|bins?|mask|trials?))?$",
+    "valid": r"^(is )?(valid|(valid|observed|obs) (times|intervals?|bins|mask|trials?))$"
+    r"|^is observed$",
     "invalid": r"^(is )?(invalid|unobserved|bad|artifacts?|artefacts?)"
     r"( (times?|intervals?|bins?|mask|trials?))?$",
     "trial starts": r"^trials? ?(starts?|onsets?|begins?)( ?(times?|bins?|idx|index|indices))?$",
@@ -43,6 +44,7 @@ ROLES = {
     "clock": r"time|^ts?\b|\bts?$|clock|^sec(ond)?s?$|edges$",
     "trial": r"^trials?( ?(ids?|no|nr|num|number|idx|index|labels?))?$",
     "ids": r"cluster|\bids?$|\bunits?$|neurons?$|channels?$",
+    "unit names": r"^(unit|cluster|neuron|cell|channel)( ?id)?$",
     "width": r"^(bin ?(width|size|length|dur|duration)?|dt)$",
     "length unit": r"^((pos|position|length) ?)?units?$",
 }

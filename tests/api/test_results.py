@@ -3,9 +3,11 @@
 import matplotlib as mpl
 import pytest
 from matplotlib.figure import Figure
+from sklearn.linear_model import Ridge
 
 import bmitask
 from support.command import run_json
+from support.lsl import poisson, sender, unique_name
 from support.playing import unseen  # noqa: F401
 from support.plugins import QUICK, Linear, Sides
 
@@ -77,3 +79,14 @@ def test_play_takes_objects_and_keeps_its_session():
     )
     assert (session.path.parent.name, session.info["mode"]) == ("sessions", "play")
     assert (session.scores()["duration_s"], session.decoder.gain) == (0.3, 2)
+
+
+def test_live_takes_a_scikit_learn_model():
+    name, settings = unique_name(), {"calibration.duration": 2, "stream.stall": 5}
+    with sender(name, poisson(400)):
+        session = bmitask.live(
+            decoder=Ridge(), stream=name, headless=True, duration="500ms", settings=settings
+        )
+    assert (session.path.parent.name, session.info["mode"]) == ("sessions", "live")
+    assert (session.scores()["duration_s"], session.decoder.units) == (0.5, 12)
+    assert session.verify().identical

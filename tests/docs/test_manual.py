@@ -40,6 +40,10 @@ def test_the_pages_examples_run(page):
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", page.read_text("utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+    for link, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#([^)]+)\)", page.read_text("utf-8")):
+        text = (page.parent / link if link else page).read_text("utf-8").lower()
+        titles = [re.sub(r"[^\w -]", "", title) for title in re.findall(r"^#+ (.+)", text, re.M)]
+        assert anchor in [title.replace(" ", "-") for title in titles], link
 
 
 def test_the_readme_lists_every_page():
@@ -76,3 +80,16 @@ def test_import_paths_of_the_first_release_still_work():
     from bmitask.merging import merge_bins
 
     assert import_module("bmitask.readers.binning").merge_bins is merge_bins
+
+
+def test_the_pages_can_be_followed_in_one_folder():
+    written = r'(?:--out |out="|--plot |--figures |cat > |save\w*\(")([\w./-]+)'
+    names = [
+        name
+        for page in PAGES
+        for name in {
+            path.partition("/")[0] for _, code in blocks(page) for path in re.findall(written, code)
+        }
+    ]
+    assert len(names) > 30
+    assert {name for name in names if names.count(name) > 1} == set()

@@ -62,12 +62,11 @@ def test_counts_whose_rate_holds_the_period():
     assert_is_sample(load_recording(path, **advised(refused(path), 1)))
 
 
-@pytest.mark.parametrize("start", [20, 5000])
+@pytest.mark.parametrize("start", [20, 5000, 1_700_000_123.25])
 def test_clocks_with_different_zeros(start):
     path = save_nwb(hand(starting_time=float(start)))
     recording = load_recording(path, **BINNED, **advised(refused(path, **BINNED)))
-    assert abs(len(recording) - BINS) <= 1
-    assert_is_sample(load_recording(path, **BINNED, spike_shift=start), tolerance=1e-3)
+    assert_is_sample(recording, tolerance=1e-3)
 
 
 def test_a_rate_that_is_a_little_wrong_is_reported():
@@ -218,3 +217,28 @@ def test_spikes_on_a_running_clock_beside_trials_from_zero():
     trials = [cells([t[(t > a) & (t < a + 3)] + 100 for t in S.trains]) for a in range(0, 30, 3)]
     savemat("a.mat", {"spikes_s": cells(trials), "pos": cells(np.split(S.position, 10))})
     assert "0% of the spikes" in refused("a.mat", **SAID)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "option"),
+    [
+        ("target_pos", HAND, "target"),
+        ("TrialNum", np.arange(1501) // 150, "trial"),
+        ("valid", np.arange(1501) // 150 % 2, "valid"),
+    ],
+)
+def test_another_series_whose_rate_holds_the_period(name, values, option):
+    path = save_nwb(hand(), series(name, values, rate=0.02))
+    assert "aren't on one clock" in notes_of(load_recording(path, **BINNED))
+    assert "aren't on one clock" in refused(path, **BINNED, **{option: name})
+
+
+def test_targets_with_another_origin():
+    path = save_nwb(hand(), trials=TRIALS | {"target_pos": GOALS + np.array([0, 21])})
+    assert "Check their origins" in notes_of(load_recording(path, **BINNED))
+
+
+def test_an_unused_tail_beside_faster_kinematics():
+    counts = np.pad(S.counts * 1.0, [(0, 1400), (0, 0)], constant_values=np.nan)
+    path = npz(spikes=counts, pos=HAND, t=CLOCK)
+    assert_is_sample(load_recording(path, **SAID), tolerance=1e-3)

@@ -162,3 +162,21 @@ def test_rows_of_faster_kinematics():
 def test_trials_beyond_the_recording_are_reported():
     path = npz(spikes=S.counts, pos=S.position, trial_start_time=np.arange(13) * 3.0)
     assert "3 of the 13 trials" in notes_of(load_recording(path, **SAID))
+
+
+@pytest.mark.parametrize("first", [0, 10])
+def test_a_label_of_minus_one_is_no_trial(first):
+    inside = (np.arange(BINS) - first) % 60 < 50
+    labels = np.where(inside, np.arange(BINS) // 60, -1)
+    recording = load_recording(npz(spikes=S.counts, pos=S.position, k=labels), trial="k", **SAID)
+    assert_without(recording, ~inside, 10)
+    np.testing.assert_array_equal(recording.trial, labels[inside])
+
+
+@pytest.mark.parametrize(
+    "marks", [{"invalid": [(1e4, 2e4)]}, {"observed": [[(0, 1e4), (2e4, 3e4)]] * UNITS}]
+)
+def test_marks_in_milliseconds(marks):
+    recording = load_recording(save_nwb(hand(), **marks), bin_width=WIDTH)
+    assert_without(recording, MIDDLE, 2)
+    assert "to be in ms" in notes_of(recording)

@@ -122,3 +122,28 @@ def test_phys_noise_is_left_out_with_a_word_and_its_parameters_never_run():
     assert load_recording("sorted", spikes="all", **options).units == 7
     assert load_recording("sorted/params.py", spikes="good", **options).units == 4
     assert not Path("sprung").exists()
+
+
+def test_the_time_between_stored_trials_is_a_gap():
+    grid = [cells([t[(t > a) & (t < a + 2)] for t in S.trains]) for a in range(0, 30, 3)]
+    savemat("a.mat", {"spikes": cells(grid)} | MOVING)
+    recording = load_recording("a.mat", **SAID)
+    np.testing.assert_array_equal(recording.spikes[:400], S.counts[S.time % 3 < 2])
+    assert len(recording.segments) == 10
+
+
+def test_trials_from_zero_are_not_taken_for_channels():
+    grid = [cells([t[(t > a) & (t < a + 3)] - a for t in S.trains]) for a in range(0, 30, 3)]
+    savemat("a.mat", {"spikes": cells(grid)} | MOVING)
+    assert "the spikes have 10" in refused("a.mat", **SAID)
+
+
+def test_a_struct_with_a_field_for_each_unit():
+    savemat("a.mat", {"sorted": dict(zip("abcdef", S.trains, strict=True))} | MOVING)
+    assert_is_sample(load_recording("a.mat", spikes="sorted", **SAID))
+
+
+def test_a_table_with_a_row_for_each_spike():
+    ids = np.repeat(np.arange(6), [len(train) for train in S.trains])
+    pd.DataFrame({"time": np.concatenate(S.trains), "unit": ids}).to_csv("a.csv", index=False)
+    assert_is_sample(load_recording("a.csv", position=str(npz(**MOVING)), **SAID))

@@ -1,6 +1,6 @@
 """Every alignment, in order: the bins, the movement in them, and the trials, gaps and targets."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...merging import merge_factor
 from ..chosen import Chosen, Counts, Movement, Trains
 from ..options import ReadOptions
-from .gaps import Gap, marked_gaps
+from .gaps import Gap, between_trials, marked_gaps
 from .rows import in_bins, integrate, pair_rows
 from .spikes import count_trains, joins, place_counts
 from .targets import find_targets
@@ -34,7 +34,7 @@ class Aligned:
     starts: Mask
     skips: Mask
     """The bins after a gap in the clock."""
-    gaps: list[Gap] = field(default_factory=list)
+    gaps: list[Gap]
     movement: str = ""
     position: Array | None = None
     trials: Trials | None = None
@@ -46,12 +46,12 @@ def align(chosen: Chosen, asked: ReadOptions, choices: VoltageChoices, notes: li
     spikes, voltage = _without_voltage(chosen, asked, choices, notes)
     counts = _in_bins(spikes, chosen.movement, asked, notes)
     counts, movement = pair_rows(counts, chosen.movement, asked, notes)
-    aligned = _laid_out(counts, voltage, asked, notes)
+    aligned = _laid_out(spikes, counts, voltage, asked, notes)
     kinematics = in_bins(movement.name, movement.trials, counts, notes) * movement.size
     trials = aligned.trials = find_trials(chosen.trials, counts, movement, kinematics, asked, notes)
     if trials and trials.apart:
         aligned.starts |= trials.starts
-    aligned.gaps = marked_gaps(chosen.marks, counts, trials, asked, notes)
+    aligned.gaps += marked_gaps(chosen.marks, counts, trials, asked, notes)
     position = kinematics[:, :2]
     if asked.velocity:
         position = integrate(position, aligned.starts | aligned.skips, counts.width)
@@ -72,8 +72,8 @@ def align_spikes(chosen: Chosen, asked: ReadOptions, notes: list[str]) -> Aligne
     except InputError:
         counts = _in_bins(spikes, None, asked, said := list[str]())
     notes += said
-    aligned = _laid_out(counts, voltage, asked, notes)
-    aligned.gaps = marked_gaps(chosen.marks, counts, None, asked, notes)
+    aligned = _laid_out(spikes, counts, voltage, asked, notes)
+    aligned.gaps += marked_gaps(chosen.marks, counts, None, asked, notes)
     return aligned
 
 
@@ -94,12 +94,17 @@ def _in_bins(
 
 
 def _laid_out(
-    counts: Counts, voltage: dict[str, Any] | None, asked: ReadOptions, notes: list[str]
+    spikes: Counts | Trains,
+    counts: Counts,
+    voltage: dict[str, Any] | None,
+    asked: ReadOptions,
+    notes: list[str],
 ) -> Aligned:
     merge = merge_factor(counts.width, asked.rebin or asked.bin_width or counts.width)
     starts, skips = joins(counts, notes)
     pieces = [trial.values for trial in counts.trials if len(trial.values)]
     values = np.ascontiguousarray(pieces[0]) if len(pieces) == 1 else np.concatenate(pieces)
+    gaps = between_trials(spikes, counts, asked) if isinstance(spikes, Trains) else []
     return Aligned(
-        values, counts.width, merge, counts.channels, counts.form, voltage, starts, skips
+        values, counts.width, merge, counts.channels, counts.form, voltage, starts, skips, gaps
     )

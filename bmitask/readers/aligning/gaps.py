@@ -6,7 +6,8 @@ import numpy as np
 
 from ...arrays import Array, Mask
 from ...errors import InputError
-from ..chosen import Counts, Extra
+from ..chosen import Counts, Extra, Trains
+from ..clocks import span_of
 from ..names import time_in_seconds
 from ..options import ReadOptions
 from ..shapes import matrices
@@ -40,6 +41,15 @@ def marked_gaps(
     return gaps
 
 
+def between_trials(spikes: Trains, counts: Counts, asked: ReadOptions) -> list[Gap]:
+    """Spikes that were only kept during trials say nothing of the time between them."""
+    if spikes.holes is None or len(counts.trials) > 1:
+        return []
+    holes = spikes.holes * (spikes.scale or 1) + (asked.spike_shift or 0)
+    bins = _inside(bin_times(counts.trials[0], counts.width), counts.width, holes)
+    return [Gap(bins, f"{spikes.name!r} has no trial")]
+
+
 def _gap(
     mark: Extra, counts: Counts, trials: Trials | None, asked: ReadOptions, notes: list[str]
 ) -> Gap:
@@ -54,6 +64,10 @@ def _gap(
     if len(counts.trials) == 1 and variable.is_numeric and pieces and all(map(_is_spans, pieces)):
         scale = time_in_seconds(variable.unit) or time_in_seconds(asked.time_unit) or 1.0
         times = bin_times(counts.trials[0], counts.width)
+        latest, end = span_of(pieces)[1] * scale, span_of([times])[1]
+        if latest > 100 * end > 0 and latest / 1000 < 1.1 * end:
+            notes.append(f"Took {name!r} to be in ms, since in seconds it is beyond the recording.")
+            scale /= 1000
 
         def marked(spans: Array, shift: float = 0.0) -> Mask:
             spans = spans.astype(float).reshape(-1, 2) * scale + shift

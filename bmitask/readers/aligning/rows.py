@@ -9,7 +9,7 @@ from ..chosen import Counts, Movement
 from ..clocks import Track, resample, span_of, step_of
 from ..options import WIDEST_BIN, ReadOptions
 from ..variables import Refusal
-from .spans import compare_spans, neat
+from .spans import compare_series, compare_spans, neat
 from .spikes import bin_times
 
 
@@ -49,6 +49,8 @@ def in_bins(
         if not (rows and bins):
             parts.append(np.full((bins, track.values.shape[1]), np.nan))
         elif track.clock is not None and times is not None and not _same(track.clock, times):
+            if hold and len(tracks) == 1:
+                compare_series(name, track.clock, span_of([times]), notes)
             parts.append(resample(track, times, name, hold=hold))
         elif rows == bins:
             parts.append(track.values)
@@ -84,14 +86,17 @@ def _without_tails(
 ) -> tuple[Track, Track]:
     """A log is often made far too long, and filled as far as the session gets."""
     pair, names = [spikes, track], (counts.name, name)
-    longer = int(len(track.values) > len(spikes.values))
+    sizes = [len(spikes.values), len(track.values)]
+    if spikes.clock is None and track.clock is not None and sizes[0] != sizes[1]:
+        lasting = np.ptp(span_of([track.clock])) + np.nan_to_num(step_of([track.clock]))
+        sizes[1] = round(min(lasting / counts.width, sizes[0]))
+    longer, rows = int(sizes[1] > sizes[0]), min(sizes)
     (values, clock), other = pair[longer], pair[1 - longer]
-    tail = values[len(other.values) :]
-    if len(tail) < 2 or (clock is not None and other.clock is not None):
+    if clock is not None and other.clock is not None:
         return spikes, track
-    if not (np.isnan(tail) | (tail == 0)).all():
+    tail, kept = values[rows:], slice(rows)
+    if len(tail) < 2 or not (np.isnan(tail) | (tail == 0)).all():
         return spikes, track
-    kept = slice(len(other.values))
     pair[longer] = Track(values[kept], None if clock is None else clock[kept])
     notes.append(
         f"The last {len(tail):,} rows of {names[longer]!r} are unused (NaN or zero). Left them out."

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from ...arrays import Array
 from ...errors import InputError
 from ..chosen import Movement
 from ..clocks import LONGEST_STEP, Span, span_of, step_of
@@ -12,6 +13,7 @@ FAR_APART = 5
 """One span is this many times the other: too much to put down to starting and stopping apart."""
 SLACK = 2.0
 """In seconds. Spans that differ by less at an end are the same."""
+FEWEST_SAMPLES = 20
 SAMPLE_RATES = (20_000, 24_414.0625, 25_000, 30_000, 32_000, 40_000)
 
 
@@ -43,8 +45,8 @@ def compare_spans(
         return
     step = width if clock is None else step_of([clock])
     facts = (
-        f"The spikes run from {first:.6g} to {last:.6g} s, but {movement.name!r} from "
-        f"{begin:.6g} to {end:.6g} s"
+        f"The spikes run from {_time(first)} to {_time(last)} s, but {movement.name!r} from "
+        f"{_time(begin)} to {_time(end)} s"
     )
     ratio, rate = lasting / moving, f"--position-rate {neat(len(values) / lasting)}"
     if not 1 / FAR_APART < ratio < FAR_APART:
@@ -63,14 +65,34 @@ def compare_spans(
             f"{facts}, if it has a row for each bin. It has no clock, so give its rate. If it "
             f"lasts as long as the spikes, pass {rate}."
         )
-    shift = (
-        f"If they start together, pass --spike-shift {(asked.spike_shift or 0) + begin - first:.6g}"
-    )
+    # The first spike comes a moment after the clock's zero.
+    apart = (asked.spike_shift or 0) + begin - first * (abs(first) > 1)
+    shift = f"If they start together, pass --spike-shift {_time(apart)}"
     if shared <= 0 or (shared < min(lasting, moving) / 2 and asked.spike_shift is None):
         raise InputError(f"{facts}, so they aren't on one clock. {shift}.")
     if max(lasting, moving) - shared > max(SLACK, 0.05 * shared):
         fix = shift if is_same_length else f"If they last equally long, pass {rate}"
-        notes.append(f"{facts}. Only the {shared:.6g} s that they share were used. {fix}.")
+        notes.append(f"{facts}. Only the {_time(shared)} s that they share were used. {fix}.")
+
+
+def _time(seconds: float) -> str:
+    return f"{round(seconds, 3):.15g}"
+
+
+def compare_series(name: str, clock: Array, bins: Span, notes: list[str]) -> None:
+    """The same for a regular series of targets, trials or marks, which is held between samples."""
+    step, (begin, end), (first, last) = step_of([clock]), span_of([clock]), bins
+    if len(clock) < FEWEST_SAMPLES or not step > 0:
+        return
+    facts = (
+        f"{name!r} runs from {_time(begin)} to {_time(end)} s, but the bins from {_time(first)} "
+        f"to {_time(last)} s"
+    )
+    lasting, shared = last - first, min(last, end + step) - max(first, begin)
+    if shared < lasting / FAR_APART or (end - begin > FAR_APART * lasting and step > LONGEST_STEP):
+        raise InputError(f"{facts}, so they aren't on one clock. Correct its rate or its times.")
+    if lasting - shared > max(SLACK, 0.05 * lasting):
+        notes.append(f"{facts}. Check its clock.")
 
 
 def neat(number: float) -> str:

@@ -151,7 +151,11 @@ def _agrees(targets: Array, position: Array | None) -> bool:
 
 
 def _doubts(name: str, targets: Array, position: Array) -> list[str]:
-    """A movement follows its targets, unless an axis of one is flipped or they are swapped."""
+    """A movement follows its targets, unless their origins or their axes differ."""
+    centre = np.median(position, axis=0)
+    apart = np.hypot(*(targets.mean(axis=0) - centre))
+    if apart > 2 * np.percentile(np.hypot(*(position - centre).T), 99) > 0:
+        return [f"{name!r} is centred {apart:.3g} cm from the movement. Check their origins."]
     changes = np.count_nonzero(np.diff(targets, axis=0).any(axis=1))
     if changes < 8 or not np.hstack([targets, position]).std(axis=0).all():
         return []

@@ -122,6 +122,11 @@ def _from_labels(labels: Array) -> Trials:
         return _from_starts(labels == 1)
     if starts.mean() > 0.5:
         raise InputError("The trial changes in most bins. Change --trial, or pass --trial none.")
+    if labels.dtype.kind in "if" and labels.min() == -1 and len(np.unique(labels)) > 3:
+        trials = _from_starts(starts & (labels != -1))  # Among trial numbers, -1 is none.
+        first = int(labels[0] == -1)
+        number = np.where(labels == -1, OUTSIDE, trials.number - first)
+        return Trials(number, trials.total - first, apart=True)
     return _from_starts(starts)
 
 
@@ -142,7 +147,7 @@ def _from_series(
         raise InputError(
             f"{name!r} begins after the last bin. Check its clock, or pass --trial none."
         )
-    return Trials(np.nan_to_num(held, nan=OUTSIDE).astype(int), int(number[-1]) + 1, apart=True)
+    return Trials(np.nan_to_num(held, nan=OUTSIDE).astype(int), int(number.max()) + 1, apart=True)
 
 
 def _from_edges(

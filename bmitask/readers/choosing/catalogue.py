@@ -76,6 +76,8 @@ class Catalogue:
             members = [v for v in pool if not v.parts and fnmatchcase(plain(v.name), plain(name))]
             if "*" in name and members:
                 return combine(name, members)
+            if flag in ("--spikes", "--velocity") and len(members := _group(name, pool)) > 1:
+                return combine(name, members)
             if found := self._loose(name, flag, pool):
                 return found
         for unread, reason in self.unread.items():
@@ -124,6 +126,15 @@ class Catalogue:
             if found and path:
                 return self.only(found, repr(name), flag)
         return None
+
+
+def _group(name: str, pool: list[Variable]) -> list[Variable]:
+    """The members of a struct or a container, if each is one vector and none is a clock or x."""
+    members = [v for v in pool if not v.parts and name in v.name.split(".")[-2:-1]]
+    is_plain = all(
+        v.is_vector and len(v.pieces) == 1 and not suggests("clock", v.leaf) for v in members
+    )
+    return members if is_plain and "x" not in (spelling(v.leaf) for v in members) else []
 
 
 def _pairs(vectors: list[Variable]) -> Iterator[tuple[str, list[Variable]]]:

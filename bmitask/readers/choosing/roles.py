@@ -51,7 +51,7 @@ def find_spikes(catalogue: Catalogue, asked: ReadOptions) -> Variable | list[Sig
         lambda v: is_whole(v.sample),
         lambda v: v.clock is None,
     )
-    best = best or _leftover_columns(every)
+    best = best or _leftover_columns(every) or _listed_spikes(every)
     if not best:
         raise Refusal(
             "It has no spikes that could be recognised: counts, rates or spike times. "
@@ -174,6 +174,13 @@ def _leftover_columns(every: list[Variable]) -> list[Variable]:
     if sum(bool(np.nanmax(column.arrays[0]) > 0) for column in columns) < 2:
         return []
     return [combine(f"{columns[0].name} ... {columns[-1].name}", columns)]
+
+
+def _listed_spikes(every: list[Variable]) -> list[Variable]:
+    """In a table with a row for each spike, beside its unit: the column of times."""
+    columns = [v for v in every if v.kind == "column"]
+    has_ids = any(suggests("unit names", v.leaf) for v in columns)
+    return [v for v in columns if has_ids and v.is_numeric and suggests("clock", v.leaf)]
 
 
 def varies_as_counts(column: Array) -> bool:

@@ -17,6 +17,8 @@ from .counts import stated_width
 
 LONGEST_TRIAL = 20.0
 """In seconds. With no kinematics to tell, cells whose times run longer are channels."""
+LONGEST_PAUSE = 10
+"""In usual times from one spike of the array to the next. A longer one wasn't recorded."""
 
 Laid = tuple[list[list[Array]], tuple[str, ...] | None]
 """Each trial's trains, and the units' labels."""
@@ -30,8 +32,9 @@ def as_trains(
         return None
     scale = time_in_seconds(asked.spike_time_unit) or time_in_seconds(spikes.unit)
     scale = scale or time_in_seconds(asked.time_unit)
+    holes = None
     if any(isinstance(piece, list) for piece in spikes.pieces):
-        trials, labels = _from_grid(catalogue, spikes, len(movement), scale or 1)
+        (trials, labels), holes = _from_grid(catalogue, spikes, movement, scale or 1)
     else:
         trials, labels = _from_lists(catalogue, asked, spikes)
     if not trials:
@@ -42,7 +45,7 @@ def as_trains(
         raise InputError(
             f"{spikes.address!r} holds spike times. Pass --bin-width SECONDS to bin them."
         )
-    return Trains(spikes.address, trials, width, labels, scale)
+    return Trains(spikes.address, trials, width, labels, scale, holes)
 
 
 def _from_lists(catalogue: Catalogue, asked: ReadOptions, spikes: Variable) -> Laid:
@@ -59,7 +62,9 @@ def _from_lists(catalogue: Catalogue, asked: ReadOptions, spikes: Variable) -> L
     return [padded] if said or in_order(padded) else [], spikes.labels
 
 
-def _from_grid(catalogue: Catalogue, spikes: Variable, trials: int, scale: float) -> Laid:
+def _from_grid(
+    catalogue: Catalogue, spikes: Variable, movement: list[Track], scale: float
+) -> tuple[Laid, Array | None]:
     """Cells of cells: trials × units, units × trials, or channels × their sorted units."""
     rows: list[list[Any]] = [
         row if isinstance(row, list) else [row] if row.size else [] for row in spikes.pieces
@@ -70,12 +75,12 @@ def _from_grid(catalogue: Catalogue, spikes: Variable, trials: int, scale: float
     is_even = all(len(row) in (0, width) for row in rows)
     grid = [row + [np.empty(0)] * (width - len(row)) for row in rows]
     turned = [list(column) for column in zip(*grid, strict=True)]
-    if trials > 1:
+    if (trials := len(movement)) > 1:
         if not is_even:
             raise InputError(
                 f"{spikes.address!r} needs spike times for the same units in each trial."
             )
-        return turned if len(grid) != trials == width else grid, None
+        return (turned if len(grid) != trials == width else grid, None), None
     for side in (grid, turned) if is_even else ():
         spans = np.array([span_of(row) for row in side if any(map(len, row))])
         if len(spans) > 1 and (spans[1:, 0] >= spans[:-1, 1]).all():
@@ -83,17 +88,22 @@ def _from_grid(catalogue: Catalogue, spikes: Variable, trials: int, scale: float
                 f"Took {spikes.address!r} as {len(side)} trials of {len(side[0])} units, on one "
                 "running clock."
             )
-            return [[np.concatenate(unit) for unit in zip(*side, strict=True)]], None
-    if not trials and is_even and span_of(spikes.arrays)[1] * scale < LONGEST_TRIAL:
+            trains = [np.concatenate(unit) for unit in zip(*side, strict=True)]
+            holes = np.column_stack([spans[:-1, 1], spans[1:, 0]])
+            usual = np.diff(spans).sum() / sum(map(len, trains))
+            return ([trains], None), holes[np.diff(holes)[:, 0] > LONGEST_PAUSE * usual]
+    clocks = [track.clock for track in movement if track.clock is not None]
+    latest = span_of(spikes.arrays)[1] * scale
+    if is_even and latest < LONGEST_TRIAL and (not trials or 2 * latest < span_of(clocks)[1]):
         catalogue.notes.append(f"Took {spikes.address!r} as {len(grid)} trials of {width} units.")
-        return grid, None
+        return (grid, None), None
     units = {f"{r}.{c}": t for r, row in enumerate(rows) for c, t in enumerate(row) if len(t)}
     empty = sum(map(len, rows)) - len(units)
     catalogue.notes.append(
         f"Took each cell of {spikes.address!r}, {len(grid)} × {width}, as a unit: {len(units)} "
         "have spikes" + f", and the {empty} empty ones were left out" * bool(empty) + "."
     )
-    return [list(units.values())], tuple(units)
+    return ([list(units.values())], tuple(units)), None
 
 
 def _from_flat(catalogue: Catalogue, asked: ReadOptions, spikes: Variable) -> Laid:

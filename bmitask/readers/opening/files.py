@@ -16,7 +16,7 @@ _FILE = re.compile(rf"(.+?\.(?:{'|'.join(SUFFIXES)}))(?::.+)?", re.IGNORECASE)
 
 
 def is_session(path: Path) -> bool:
-    return path.name == DATABASE or (path.is_dir() and not is_sorting(path))
+    return path.name == DATABASE or (path / DATABASE).is_file()
 
 
 def open_files(path: Path, asked: ReadOptions) -> dict[str, Contents]:

@@ -24,7 +24,12 @@ def read_file(path: Path, options: ReadOptions) -> Contents:
     """Every variable in a file, or in a spike sorter's folder."""
     if path.name in (TIMES, PARAMETERS) and is_sorting(path.parent):
         path = path.parent
-    if not (path.is_file() or is_sorting(path)):
+    if path.is_dir() and not is_sorting(path):
+        raise InputError(
+            f"It isn't a session or a sorting: it holds no session.db, and no {TIMES} with "
+            f"spike_clusters.npy. {FORMATS}"
+        )
+    if not (path.is_file() or path.is_dir()):
         raise InputError(f"There is no such file or folder. {FORMATS}")
     name = "a sorting"
     try:
