@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 from pathlib import Path
 
 import numpy as np
@@ -113,11 +114,12 @@ def test_a_mark_that_could_separate_thousands_is_asked_about():
         (table()[:-9], "Line 601"),
         (table().replace(ROWS[50][1], "oops"), "Line 52 has 'oops' under 'pos_x_cm'"),
         (table(comma=True).replace('"', ""), "decimal comma"),
+        (re.sub(r"-([\d.]+)", r"(\1)", table()), "has '("),
         (table(rows=[]), "no table of numbers"),
         ("Dear colleague,\nhere is the data.\n", "no table of numbers"),
         (table(["t_s", "x_cm", "y_mm", *HEADER[3:]]), "differ in unit"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_faulty_table_names_its_fault(text, cause):
     assert cause in refused(saved(text))

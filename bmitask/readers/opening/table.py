@@ -181,7 +181,8 @@ def _numeric_columns(sample: list[Row]) -> tuple[list[int], int]:
     for row in sample:
         for index, cell in enumerate(row.cells):
             if cell:
-                votes[index] += 1 if is_missing(cell) or is_number(cell) else -1
+                # An accountant's (1.5) or 1.5- is then refused by its line, not taken for text.
+                votes[index] += 1 if is_missing(cell) or is_number(cell.strip("()-")) else -1
     width = Counter(len(row.cells) for row in sample).most_common(1)[0][0]
     return [index for index in range(width) if votes[index] >= 0], width
 
