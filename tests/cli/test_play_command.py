@@ -26,7 +26,7 @@ def test_it_ends_by_itself_and_prints_only_json():
 def test_with_a_duration_it_does_not_wait_on_the_results():
     with Xvfb() as x:
         result = run("play", "grid", "--duration", 0.1, *AT_ONCE, env=x.env)
-    assert result.stdout.startswith("grid with hand")
+    assert result.stdout.startswith("grid with mouse")
 
 
 @pytest.mark.parametrize("command", [("play", "center-out"), ("simulate", "grid", "--watch")])

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 from scipy import sparse
 from scipy.io import loadmat
-from scipy.io.matlab import MatlabFunction, MatlabObject, MatlabOpaque
+from scipy.io.matlab import MatlabFunction, MatlabObject, MatlabOpaque, MatReadError
 
 from ...arrays import Array
 from ...limits import Budget
@@ -25,7 +25,10 @@ def read_mat5(path: Path) -> Contents:
     check_mat5(path, budget)
     with warnings.catch_warnings(), path.open("rb") as file:
         warnings.simplefilter("ignore")
-        stored = loadmat(file)
+        try:
+            stored = loadmat(file)
+        except MatReadError as error:
+            raise ValueError(str(error)) from error
     for name, value in stored.items():
         if isinstance(value, MatlabOpaque | MatlabObject | MatlabFunction):
             contents.unread[name] = OBJECT
