@@ -147,3 +147,12 @@ def test_a_table_with_a_row_for_each_spike():
     ids = np.repeat(np.arange(6), [len(train) for train in S.trains])
     pd.DataFrame({"time": np.concatenate(S.trains), "unit": ids}).to_csv("a.csv", index=False)
     assert_is_sample(load_recording("a.csv", position=str(npz(**MOVING)), **SAID))
+
+
+def test_one_unit_with_a_list_of_times_for_each_trial():
+    train = S.trains[0]
+    trials = [train[(train > a) & (train < a + 3)] - a for a in range(0, 30, 3)]
+    savemat("a.mat", {"spikes": cells(trials), "pos": cells(np.split(S.position, 10))})
+    recording = load_recording("a.mat", **SAID)
+    np.testing.assert_array_equal(recording.spikes, S.counts[:, :1])
+    assert "taken as one unit" in notes_of(recording)
