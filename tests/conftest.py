@@ -1,5 +1,6 @@
 """What holds for every test: LSL on loopback, scratch folders, and seeded properties."""
 
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -33,6 +34,10 @@ def pytest_configure(config):
     os.environ["XDG_DATA_HOME"] = scratch.name
     if os.environ.get("BMITASK_DATA"):
         os.environ["BMITASK_DATA"] = str(Path(os.environ["BMITASK_DATA"]).resolve())
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Or every full search for garbage goes through all the libraries again.
 
 
 @pytest.hookimpl(optionalhook=True)

@@ -1,6 +1,8 @@
 """The ``bmitask`` command."""
 
+import atexit
 import errno
+import gc
 import os
 import sys
 from collections.abc import Callable
@@ -89,6 +91,9 @@ def main() -> None:
     # A command has the process to itself, so the threads needn't even start. See `one_thread`.
     for variable in THREAD_VARIABLES:
         os.environ.setdefault(variable, "1")
+    # Searching the libraries for garbage as they load, and again at exit, is a tenth of a command.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     never_fail_on_a_character()
     try:
         app(prog_name="bmitask")

@@ -33,6 +33,8 @@ THREAD_SWITCH = 0.0002
 """The longest that the window, the log or a fit can keep the interpreter from the loop, in s."""
 RARE_COLLECTIONS = 50_000
 """A simulation's frames hold no cycles, so looking through each batch for some is wasted time."""
+BRIEF_COLLECTIONS = 700
+"""In real time, no search for garbage may be long."""
 
 _CHANGES = {"block", "command", "staircase"}
 
@@ -296,6 +298,7 @@ class Run:
         interval, thresholds = sys.getswitchinterval(), gc.get_threshold()
         if self._real_time:
             sys.setswitchinterval(THREAD_SWITCH)
+            gc.set_threshold(min(thresholds[0], BRIEF_COLLECTIONS), *thresholds[1:])
         elif thresholds[0]:
             gc.set_threshold(max(thresholds[0], RARE_COLLECTIONS), *thresholds[1:])
         try:

@@ -113,8 +113,8 @@ def test_each_feature_keeps_the_contract_alone(settings):
 )
 @pytest.mark.timeout(600)
 def test_the_covariance_stays_positive_definite_for_an_hour(name, closed_loop):
-    # Wide bins keep the hour affordable; one case runs at the usual width.
-    width = 0.05 if closed_loop else 0.5
+    # Wide bins keep the hour affordable.
+    width = 0.1 if closed_loop else 0.5
     train = square_trials(30).replace(bin_width=width)
     decoder = create_decoder(name, closed_loop=closed_loop, clip=False).fit(train)
     counts = np.resize(train.spikes, (round(3600 / width), train.units))

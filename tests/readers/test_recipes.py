@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 from pynwb.behavior import BehavioralTimeSeries, Position, SpatialSeries
 from scipy.io import savemat
+from typer.testing import CliRunner
 
 from bmitask import decode, load_recording
-from support.command import run
+from bmitask.cli.app import app
 from support.lab_files import as_keywords, path_at, save_mat73, save_nwb, series
 
 PAGE = (Path(__file__).parents[2] / "docs" / "recordings.md").read_text("utf-8")
@@ -121,9 +122,10 @@ def braingate():
 )
 def test_a_recipe(name, save, bins, runs):
     path, flags = save(), shlex.split(RECIPES[name])
-    result = run("decode", path, *flags)
-    assert result.returncode == 0, result.stderr
-    assert not re.search("Check|unlikely|No targets|wasn't used", result.stderr)
+    result = CliRunner().invoke(app, ["decode", path, *flags])
+    assert result.exit_code == 0, result.exception
+    assert not re.search("Check|unlikely|No targets|wasn't used", result.output)
+    assert "Took" in result.output or "Counted" in result.output
     recording = load_recording(path, **as_keywords(flags))
     assert (recording.units, len(recording), len(recording.segments)) == (24, bins, runs)
     first, ticks = (100, 2) if name.startswith("FALCON") else (0, round(recording.bin_width * 100))

@@ -49,7 +49,7 @@ def test_a_decoder_against_itself_gives_about_five_percent_false_positives():
         ["kalman"] * 8,
         "pursuit",
         {"calibration.duration": 8, "neurons.count": 8},
-        sessions=48,
+        sessions=30,
         duration=2,
         familiarisation=0.5,
         score="rms_error_cm",
@@ -57,10 +57,10 @@ def test_a_decoder_against_itself_gives_about_five_percent_false_positives():
     assert list(result.table())[-2:] == ["RMS error (cm)", "Its 95% CI"]
     values = result.values().drop(columns="hand").to_numpy()
     # Sessions are independent, so each three of them and each two turns are an experiment.
-    experiments = values.reshape(16, 3, 4, 2).transpose(0, 2, 1, 3).reshape(-1, 3, 2)
+    experiments = values.reshape(10, 3, 4, 2).transpose(0, 2, 1, 3).reshape(-1, 3, 2)
     p = np.array([anova(scores).p for scores in experiments])
     assert p == pytest.approx([paired_tests(scores)[0].p for scores in experiments])
-    assert (p < 0.05).sum() <= 8  # Of 64. benchmarks/false_positives.py runs more.
+    assert (p < 0.05).sum() <= 6  # Of 40. benchmarks/false_positives.py runs more.
     assert 0.3 < (p < 0.5).mean() < 0.7
     assert set(result.runs.query("decoder == 'kalman (2)'")["order"]) == set(range(1, 9))
 

@@ -39,7 +39,7 @@ def as_trains(
         trials, labels = _from_lists(catalogue, asked, spikes)
         if trials and len(trials[0]) == len(movement) > 1:
             catalogue.notes.append(
-                f"{spikes.address!r} has a list of times for each trial, so it was taken as one unit."
+                f"{spikes.address!r} has times for each trial, so it was taken as one unit."
             )
             trials, labels = [[train] for train in trials[0]], None
     if not trials:
