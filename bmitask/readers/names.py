@@ -107,6 +107,10 @@ def family(name: str) -> str:
     return re.sub(r"\d+([a-hu](?![a-z\d]))?", "*", plain(split_unit(name)[0]))
 
 
+def listed(items: list[str], most: int) -> str:
+    return ", ".join(items[:most]) + (" and more" if len(items) > most else "")
+
+
 def suggests(role: str, name: str) -> bool:
     return bool(re.search(ROLES[role], words(name)))
 

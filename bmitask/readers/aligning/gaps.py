@@ -14,7 +14,7 @@ from ..shapes import matrices
 from ..variables import Refusal
 from .rows import in_bins
 from .spikes import bin_times
-from .trials import OUTSIDE, Trials
+from .trials import Trials
 
 PATCHY_SHARE = 0.1
 """A unit that is unobserved for more than this is silenced, rather than the bins being lost."""
@@ -100,7 +100,7 @@ def _flags(mark: Extra, counts: Counts, trials: Trials | None, notes: list[str])
     pieces = matrices(mark.variable)
     if mark.clocks is None and trials and [len(piece) for piece in pieces] == [trials.total]:
         good = float(mark.form != "not")
-        return np.where(trials.number == OUTSIDE, good, pieces[0][trials.number, 0])
+        return trials.in_each_bin(pieces[0], outside=good)[:, 0]
     if mark.clocks is None and [len(p) for p in pieces] != [len(t.values) for t in counts.trials]:
         return None
     tracks = mark.tracks(pieces)
@@ -136,6 +136,5 @@ def _inside(times: Array, width: float, spans: Array) -> Mask:
 
 
 def _touching(times: Array, width: float, spans: Array) -> Mask:
-    spans, half = np.vstack([[-np.inf, -np.inf], _merged(spans)]), 0.499 * width
-    index = np.searchsorted(spans[:, 0], times + half, "right") - 1
-    return np.asarray(times - half <= spans[index, 1])
+    """With their ends swapped: the span starts before the bin ends, and ends after it starts."""
+    return _inside(times, -width, spans)

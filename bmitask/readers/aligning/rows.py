@@ -17,11 +17,7 @@ def pair_rows(
     counts: Counts, movement: Movement, asked: ReadOptions, notes: list[str]
 ) -> tuple[Counts, Movement]:
     """Counts with no clock take one from the movement, and an unused tail of either is cut."""
-    if len(counts.trials) != len(movement.trials):
-        raise InputError(
-            f"{movement.name!r} has {len(movement.trials)} trials, but the spikes have "
-            f"{len(counts.trials)}. Name variables that have the same trials."
-        )
+    _require_same_trials(movement.name, movement.trials, counts)
     ours, theirs = [], []
     for spikes, track in zip(counts.trials, movement.trials, strict=True):
         if len(spikes.values) and len(track.values):
@@ -38,11 +34,7 @@ def in_bins(
     name: str, tracks: list[Track], counts: Counts, notes: list[str], *, hold: bool = False
 ) -> Array:
     """The signal in every bin of every trial, and NaN where it is unknown."""
-    if len(tracks) != len(counts.trials):
-        raise InputError(
-            f"{name!r} has {len(tracks)} trials, but the spikes have {len(counts.trials)}. "
-            "Name variables that have the same trials."
-        )
+    _require_same_trials(name, tracks, counts)
     parts = []
     for track, (spikes, times) in zip(tracks, counts.trials, strict=True):
         rows, bins = len(track.values), len(spikes)
@@ -75,6 +67,14 @@ def integrate(velocity: Array, starts: Mask, width: float) -> Array:
     steps = np.where(known, velocity, 0) * width
     position = np.concatenate([steps[part].cumsum(axis=0) for part in segments_of(starts)])
     return np.where(known, position, np.nan)
+
+
+def _require_same_trials(name: str, tracks: list[Track], counts: Counts) -> None:
+    if len(tracks) != len(counts.trials):
+        raise InputError(
+            f"{name!r} has {len(tracks)} trials, but the spikes have {len(counts.trials)}. "
+            "Name variables that have the same trials."
+        )
 
 
 def _same(clock: Array, other: Array) -> bool:

@@ -73,9 +73,9 @@ def targets_from_ends(
         )
     else:
         notes.append("Each trial's target is its last position, which flatters decoders.")
-    targets = np.full((trials.total + 1, 2), np.nan)  # The extra row is for bins outside trials.
+    targets = np.full((trials.total, 2), np.nan)
     targets[trials.number[lasts]] = ends
-    return np.asarray(targets[trials.number])
+    return trials.in_each_bin(targets)
 
 
 def _in_bins(target: Extra, counts: Counts, trials: Trials | None, notes: list[str]) -> Array:
@@ -83,8 +83,7 @@ def _in_bins(target: Extra, counts: Counts, trials: Trials | None, notes: list[s
     pieces, bins = matrices(variable), sum(len(trial.values) for trial in counts.trials)
     lengths = [len(piece) for piece in pieces]
     if trials and variable.clock is None and lengths == [trials.total]:
-        points = pieces[0][trials.number].astype(float)
-        return np.where((trials.number == OUTSIDE)[:, None], np.nan, points)
+        return trials.in_each_bin(pieces[0])
     if target.clocks is None and len(pieces) == 1 and lengths[0] not in (bins, bins + 1):
         if lengths[0] == 1:
             return np.repeat(pieces[0].astype(float), bins, axis=0)

@@ -30,6 +30,10 @@ class Trials(NamedTuple):
     def starts(self) -> Mask:
         return np.asarray(np.diff(self.number, prepend=self.number[0]) != 0)
 
+    def in_each_bin(self, rows: Array, outside: float = np.nan) -> Array:
+        """From a row for each trial."""
+        return np.where((self.number == OUTSIDE)[:, None], outside, rows[self.number].astype(float))
+
 
 def find_trials(
     choices: list[Extra],

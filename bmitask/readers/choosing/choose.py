@@ -23,11 +23,10 @@ def choose(catalogue: Catalogue, asked: ReadOptions) -> Chosen:
     try:
         movement = movement._replace(size=size_of_unit(catalogue, asked, moving, movement))
     except InputError as no_unit:
+        # Where the bin width is lacking too, one message asks for both.
         try:
             _read(catalogue, asked, found, movement)
-        except (
-            InputError
-        ) as error:  # Where the bin width is lacking too, one message asks for both.
+        except InputError as error:
             raise type(error)(f"{no_unit} Also, {error}") from error
         raise
     spikes = _read(catalogue, asked, found, movement)

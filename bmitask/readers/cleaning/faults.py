@@ -10,6 +10,7 @@ from scipy.ndimage import median_filter
 
 from ...arrays import Array, Mask
 from ...errors import InputError
+from ..names import listed
 
 LONGEST_FILL = 0.15
 """In seconds. A longer gap in the position is left out, not interpolated."""
@@ -43,7 +44,7 @@ class Cleaner:
             for first, last in runs(bins)[: MOST_NAMED + 1]
         ]
         count = f"{bins.sum():,} bin{'s' * int(bins.sum() > 1)}"
-        self._notes.append(f"{found} in {count}: {_listed(places)}. {done}")
+        self._notes.append(f"{found} in {count}: {listed(places, MOST_NAMED)}. {done}")
 
     def silence(
         self, counts: Array, units: Sequence[int], channels: Sequence[str] | None, found: str
@@ -101,8 +102,8 @@ class Cleaner:
 
     def _report_units(self, names: Sequence[str] | Array, found: str, done: str) -> None:
         if len(names):
-            listed = _listed([str(name) for name in names], 2 * MOST_NAMED)
-            self._notes.append(f"{found}: {len(names)} of the channels ({listed}). {done}")
+            some = listed([str(name) for name in names], 2 * MOST_NAMED)
+            self._notes.append(f"{found}: {len(names)} of the channels ({some}). {done}")
 
     def _valid_counts(self, counts: Array, names: Array, *, signed: bool = False) -> Array:
         if (np.isfinite(counts.min()) if signed else counts.min() >= 0) and np.isfinite(
@@ -210,7 +211,3 @@ def runs(flags: Mask) -> Array:
 
 def _names(counts: Array, channels: Sequence[str] | None) -> Array:
     return np.array([repr(name) for name in channels] if channels else range(counts.shape[1]))
-
-
-def _listed(items: list[str], most: int = MOST_NAMED) -> str:
-    return ", ".join(items[:most]) + (" and more" if len(items) > most else "")

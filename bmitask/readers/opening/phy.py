@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...text import read_text
+from ..names import listed
 from ..shapes import by_unit
 from ..variables import ALTERNATIVE, Contents, Variable
 from .npz import read_array
@@ -41,9 +42,10 @@ def read_sorting(folder: Path) -> Contents:
     good = [name for name in trains if labels.get(name) == "good"]
 
     def some(name: str, kind: str, names: list[str], note: str) -> Variable:
-        left = [each for each in trains if each not in set(names)]
-        listed = ", ".join(left[:10]) + " and more" * (len(left) > 10)
-        notes = (f"Left out {len(left)} clusters that {note} ({listed}). {advice}",) * bool(left)
+        taken = set(names)
+        left = [each for each in trains if each not in taken]
+        said = f"Left out {len(left)} clusters that {note} ({listed(left, 10)}). {advice}"
+        notes = (said,) if left else ()
         data = [trains[each] for each in names]
         return Variable(name, data, unit, labels=tuple(names), kind=kind, notes=notes)
 
