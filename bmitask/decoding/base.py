@@ -5,14 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, ClassVar, Self, cast
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Array, Mask
 from ..core.axes import MOST_OFFLINE, PLANE, Axis, checked_axes
-from ..core.channels import Choice
 from ..core.errors import InputError
 from ..core.plugin_errors import PluginError, definition, explained
 from ..core.plugins import name_of
@@ -20,22 +19,20 @@ from ..core.progress import shown_if_slow
 from ..core.recording import Recording, checked_counts, checked_points, one_per_bin, segments_of
 from ..core.threads import one_thread
 from ..settings.configurable import Configurable
-from ..settings.control import AdaptationSettings
+from .adapting import Adapting
 from .axis_rules import AxisCounts, overrides_built_in, require_count, require_same
 from .closed_loop_calibration import fit_loop_parameters
 from .fit_extras import is_wanted, offline_fits
 from .fit_quality import Quality, fit_quality, unchecked
 from .fitted_state import FittedState
-from .input_steps import ChannelMask
-from .realign import Realignment, check_method
 from .saving import packed, save_file, saved_and_loaded
 from .storability import why_unstored
-from .types import NO_CUE, Adaptive, Cue, DecoderSettings, Estimate, LawName, Parameters
+from .types import NO_CUE, Cue, DecoderSettings, Estimate, LawName, Parameters
 
 __all__ = ["Cue", "Decoder", "DecoderSettings", "Estimate", "LawName", "Parameters", "offline_fits"]
 
 
-class Decoder(Configurable, FittedState, ABC):
+class Decoder(Configurable, Adapting, ABC):
     """Subclass this, and write three methods: `learn`, `start` and `update`.
 
     They see positions in cm from the recording's centre, and counts that have been checked,
@@ -274,66 +271,6 @@ class Decoder(Configurable, FittedState, ABC):
                 + ("Fit it on them." if rooted else "Use crossings, or a decoder such as kalman.")
             )
 
-    # Masking and realigning, which `input_steps` carries out.
-
-    def exclude(self, channels: Choice) -> None:
-        """Mask these channels, in place of those that were masked before."""
-        self._require_fitted(self.units)
-        excluded, mask = self.layout.numbers([*self.excluded_from_fit, *channels]), None
-        if excluded == self.excluded:
-            return
-        if excluded:
-            columns = np.array(self.layout.columns(excluded))
-            mask = ChannelMask(excluded, columns, self.require_neutral_counts()[columns])
-        self.input_steps = self.input_steps._replace(mask=mask)
-
-    def require_neutral_counts(self) -> Array:
-        if (neutral := self.neutral_counts()) is None:
-            raise InputError(
-                f"This '{self.name}' was saved without its channels' mean counts, so it can't "
-                "drop one. Fit it again."
-            )
-        return neutral
-
-    @one_thread
-    def realign(self, spikes: ArrayLike, method: str = "normalise", **settings: Any) -> Self:
-        """Adapt to a new day's bins × units, with no labels. ``settings`` are `adaptation`'s."""
-        chosen = AdaptationSettings.parse({"method": method, **settings}, "adaptation")
-        counts = checked_counts(spikes, signed=self.form == "features")
-        self._require_fitted(counts.shape[1])
-        self.check_realigns(method)
-        for row in counts:
-            self.realign_bin(row.astype(float), chosen)
-        return self
-
-    def realign_bin(
-        self,
-        counts: Array,
-        settings: AdaptationSettings,
-        cursor: Array | None = None,
-        reaching: bool = False,
-    ) -> None:
-        """Learn from one bin with no label. ``cursor`` is measured from ``self.centre``."""
-        if (realignment := self.realignment) is None:
-            realignment = self.realignment = self.new_realignment()
-        cursor = None if cursor is None else self._scaled(cursor)
-        realignment.learn(self.input_steps.scaled_and_masked(counts), settings, cursor, reaching)
-
-    def adapt_bin(
-        self, counts: Array, cursor: Array, velocity: Array, settings: AdaptationSettings
-    ) -> None:
-        """Call an `Adaptive` decoder's ``adapt``. ``cursor`` is measured from ``self.centre``."""
-        values = self.input_steps.apply(counts)
-        cast(Adaptive, self).adapt(values, self._scaled(cursor), self._scaled(velocity), settings)
-
-    def new_realignment(self) -> Realignment:
-        rooted, signed = self.takes_root, self.takes_features
-        return Realignment(self.loop_parameters, self.bin_width, rooted=rooted, signed=signed)
-
-    def check_realigns(self, method: str) -> None:
-        stored = self.loop_parameters if self.units else None
-        check_method(method, self.name, stored, signed=self.takes_features)
-
     def save(self, path: str | Path) -> None:
         """Write a new file that `bmitask.load_decoder` and ``--decoder FILE`` read."""
         self._require_fitted(self.units)
@@ -392,15 +329,6 @@ class Decoder(Configurable, FittedState, ABC):
         goal = None if goal is None else goal + self.centre
         # This takes a third of the time that the named tuple's own constructor does.
         return tuple.__new__(Estimate, (position + self.centre, velocity.copy(), moving, goal))
-
-    def _require_fitted(self, units: int) -> None:
-        if not self.units:
-            raise InputError(f"'{self.name}' isn't fitted yet. Call fit(recording) first.")
-        if units != self.units:
-            raise InputError(
-                f"'{self.name}' was fitted on {self.units} units, but these counts have {units}. "
-                "Fit it again on the same channels."
-            )
 
 
 def _as_parameters(learned: Any, learn: object) -> Parameters:
