@@ -18,39 +18,28 @@ from bmitask.core.arrays import Array
 from bmitask.core.axes import PLANE
 from bmitask.core.progress import part, steps
 from bmitask.core.recording import merge_bins, pooling_weights
+from bmitask.decoding.axis_rules import has_known_size
 from bmitask.decoding.base import LawName
 
-from .gru import Gru
+from .auto_members import (
+    FINE_MEMBERS,
+    MEMBERS,
+    MOST_AXES_FOR_FILTERS,
+    candidates,
+    new_member,
+    stored_members,
+)
 from .maths.blending import RunningMean, blend_weights, fit_trend_gain
 from .maths.dropouts import bridge_dropouts
-from .mlp import Mlp
-from .ukf1 import Ukf1
-from .ukf2 import Ukf2
 
-_UKF: dict[str, Any] = {"threshold": 1, "omit_dropped": False}
-"""A file doesn't hold its members' settings, so these must stay as they were first released."""
-MEMBERS: dict[str, tuple[type[Decoder], dict[str, Any]]] = {
-    "ukf1": (Ukf1, _UKF | {"sqrt": True}),
-    "ukf2": (Ukf2, _UKF),
-    "long-ukf2": (Ukf2, _UKF | {"sqrt": True, "past_taps": 4, "future_taps": 4}),
-    "gru": (Gru, {"seed": 0}),
-    "noisy-gru": (Gru, {"seed": 1, "dropout": 0, "noise": 0.9}),
-    "hardened-gru": (Gru, {"seed": 2, "drift": 0.2, "unit_dropout": 0.1}),
-}
+__all__ = ["FINE_MEMBERS", "MEMBERS", "Auto", "AutoSettings"]
 
-FINE_MEMBERS: dict[str, tuple[type[Decoder], dict[str, Any]]] = {
-    "fine-mlp": (Mlp, {"seed": 3}),
-    "fine-gru": (Gru, {"seed": 4}),
-    "fine-noisy-gru": (Gru, {"seed": 5, "dropout": 0, "noise": 0.5}),
-}
-"""Where bins are merged for the others, these get every bin, and so follow quick changes."""
 WORKING_BIN_WIDTH = 0.05
 """In seconds. Much narrower bins are merged, since the members' memories are counted in bins."""
 
 TREND_TIME = 7.0
 """The time constant of the running mean, in seconds."""
 
-MOST_AXES_FOR_FILTERS = 16
 FOLDS = 3
 FEWEST_BINS_TO_VALIDATE = 200
 _MOST_BINS_PER_FOLD = 2000
@@ -90,7 +79,9 @@ class Auto(Decoder):
     _validates = True
 
     def learn(self, recording: Recording) -> Parameters:
-        recording = bridge_dropouts(recording, self.notes)
+        # Many outputs with no range, such as muscles, come from no tracker, and may truly rest.
+        if len(self.axes) <= MOST_AXES_FOR_FILTERS or has_known_size(self.axes):
+            recording = bridge_dropouts(recording, self.notes)
         stride = max(1, round(WORKING_BIN_WIDTH / self.bin_width))
         recording = recording.replace(excluded=(), voltage=None)
         with part(0.6):
@@ -109,9 +100,10 @@ class Auto(Decoder):
                     n: self._new_member(n, self.settings.updates).fit(recording)
                     for n in steps(fine_names)
                 }
-        table = np.array([weights[name] if name in members else (0, 0) for name in MEMBERS], float)
+        rows = stored_members(len(self.axes))
+        table = np.array([weights[name] if name in members else (0, 0) for name in rows], float)
         table /= table.sum(axis=0)
-        shares = zip(MEMBERS, table[:, 0], strict=True)
+        shares = zip(rows, table[:, 0], strict=True)
         listed = ", ".join(f"{name} {share:.0%}" for name, share in shares if name in members)
         self.notes.append(f"The position is a blend of {listed}.")
         if fine:
@@ -126,6 +118,7 @@ class Auto(Decoder):
             "first_position": recording.position[recording.starts].mean(axis=0),
             "weights": table,
             "trend_gain": trend_gain,
+            **self._floor(recording),
             **{
                 f"{name}.{key}": value
                 for name, member in members.items()
@@ -138,7 +131,8 @@ class Auto(Decoder):
         self._stride = int(self.parameters["stride"])
         used = self.parameters["weights"].any(axis=1)
         self._weights = self.parameters["weights"][used].repeat(len(self.axes), axis=1)
-        self._members = [self._restored(name) for name in np.array(list(MEMBERS))[used]]
+        rows = stored_members(len(self.axes))
+        self._members = [self._restored(rows[row]) for row in np.flatnonzero(used)]
         fine_weights = self.parameters.get("fine_weights", np.ones((1, 2)))
         used = np.append(True, fine_weights[1:].any(axis=1))
         self._fine_weights = fine_weights[used].repeat(len(self.axes), axis=1)
@@ -187,9 +181,8 @@ class Auto(Decoder):
             self._counts, self._waited = np.zeros(self.units), 0
         position, velocity = self._state.reshape(2, -1)
         coarse = Estimate(position + self._waited * self.bin_width * velocity, velocity)
-        return self._with_fine(
-            coarse, [m.update(m.input_steps.apply(counts), cue) for m in self._fine]
-        )
+        fine = [member.update(member.input_steps.apply(counts), cue) for member in self._fine]
+        return self._floored(self._with_fine(coarse, fine))
 
     def run(self, spikes: Array, target: Array | None) -> Estimate:
         whole = len(spikes) // self._stride
@@ -203,7 +196,22 @@ class Auto(Decoder):
         coarse = _for_every_bin(states, len(spikes), self._stride, self.bin_width)
         position, velocity = np.hsplit(coarse, 2)
         fine = [member.run(member.input_steps.apply(spikes), None) for member in self._fine]
-        return self._with_fine(Estimate(position, velocity), fine)
+        return self._floored(self._with_fine(Estimate(position, velocity), fine))
+
+    def _floor(self, centred: Recording) -> Parameters:
+        """Zero, as the model sees it, for each axis that isn't a length and was never negative."""
+        if self.axis_scale is None:
+            return {}
+        zero = self._centred(np.zeros(len(self.axes)))
+        bounded = (centred.position >= zero).all(axis=0) & [not a.is_length for a in self.axes]
+        # The margin keeps the rounding on the way back from going below zero.
+        floor = np.where(bounded, zero + 1e-12 * np.abs(zero), np.finfo(float).min)
+        return {"floor": floor} if bounded.any() else {}
+
+    def _floored(self, estimate: Estimate) -> Estimate:
+        if (floor := self.parameters.get("floor")) is None:
+            return estimate
+        return Estimate(np.maximum(estimate.position, floor), estimate.velocity)
 
     def _with_fine(self, coarse: Estimate, fine: list[Estimate]) -> Estimate:
         if not fine:
@@ -222,10 +230,7 @@ class Auto(Decoder):
         return states
 
     def _choose(self, recording: Recording, stride: int) -> Choice:
-        names, axes = list(MEMBERS), len(recording.axes)
-        if axes > MOST_AXES_FOR_FILTERS:
-            self.notes.append(f"The unscented filters were left out, as too slow for {axes} axes.")
-            names = [name for name in names if MEMBERS[name][0] is Gru]
+        names = candidates(axes := len(recording.axes))
         if len(recording) < FEWEST_BINS_TO_VALIDATE * stride or not self._validates:
             self.notes.append("The recording is too short to compare decoders, so all count alike.")
             return Choice(dict.fromkeys(names, np.ones(2)), np.zeros(axes), np.ones((1, 2)))
@@ -309,16 +314,10 @@ class Auto(Decoder):
         return members
 
     def _new_member(self, name: str, updates: int) -> Decoder:
-        kind, settings = (MEMBERS | FINE_MEMBERS)[name]
-        if kind is Mlp:
-            settings = {
-                "seed": settings["seed"] + len(MEMBERS) * self.settings.seed,
-                "history": 1.0,
-            }
-        if kind is Gru:
-            seed = settings["seed"] + len(MEMBERS) * self.settings.seed
-            settings = settings | {"seed": seed, "updates": updates}
-        member = kind(closed_loop=self.settings.closed_loop, **settings)
+        seed, closed_loop = self.settings.seed, self.settings.closed_loop
+        member = new_member(
+            name, units=self.units, updates=updates, seed=seed, closed_loop=closed_loop
+        )
         if self.form == "features":
             member.form, member.settings = (
                 self.form,
@@ -330,7 +329,7 @@ class Auto(Decoder):
         member = self._new_member(name, self.settings.updates)
         member.units, member.bin_width = (
             self.units,
-            self.bin_width * (self._stride if name in MEMBERS else 1),
+            self.bin_width * (1 if name in FINE_MEMBERS else self._stride),
         )
         member.fitted_axes = self.axes
         member.parameters = {
@@ -365,4 +364,6 @@ def _for_every_bin(states: Array, bins: int, stride: int, bin_width: float) -> A
 def _best_weights(estimates: Array, truth: Array, pooling: Array) -> Array:
     """Members × (position, velocity), from members × bins × states and the `pooling_weights`."""
     errors = ((half * pooling).reshape(len(half), -1) for half in np.dsplit(estimates - truth, 2))
-    return np.column_stack([blend_weights(half, _CAUTION) for half in errors])
+    # Errors that are pooled over many axes are better known, so a lead in them is trusted more.
+    caution = _CAUTION * min(1, MOST_AXES_FOR_FILTERS / len(pooling))
+    return np.column_stack([blend_weights(half, caution) for half in errors])

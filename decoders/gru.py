@@ -35,6 +35,13 @@ class GruSettings(RegressorSettings):
     """The share of the units that is hidden for a whole sequence, so that losing one is safe."""
     drift: float = Field(0.0, ge=0, le=10)
     """Random baseline shifts in training, in standard deviations, so that real ones matter less."""
+    gain_drift: float = Field(0.0, ge=0, le=2)
+    """Random changes of each unit's gain in training, as the SD of its logarithm."""
+    shared_drift: float = Field(0.0, ge=0, le=2)
+    """Random changes of the baseline and the gain that all the units share, measured likewise."""
+    crosstalk: float = Field(0.0, ge=0, le=0.5)
+    """The mean share of a unit's variance that is replaced by another's in training, as when an
+    electrode picks up a new neuron."""
     seed: int = Field(0, ge=0, lt=2**32)
     """Seeds the first weights and the order of training."""
 
@@ -78,8 +85,9 @@ class Gru(Regressor):
         return np.asarray(states @ self._network.read_out + self._network.offset)
 
     def _disturbed(self, inputs: Array, random: np.random.Generator) -> Array:
-        """Steps × sequences × units, changed in place."""
+        """Steps × sequences × units, which may be changed in place."""
         settings, each_sequence = self.settings, inputs.shape[1:]
+        inputs = self._on_another_day(inputs, random)
         if settings.dropout:
             inputs *= random.random(inputs.shape, np.float32) >= settings.dropout
         kept = random.random(each_sequence, np.float32) >= settings.unit_dropout
@@ -87,4 +95,26 @@ class Gru(Regressor):
         inputs += settings.drift * random.standard_normal(each_sequence, np.float32)
         if settings.noise:
             inputs += settings.noise * random.standard_normal(inputs.shape, np.float32)
+        return inputs
+
+    def _on_another_day(self, inputs: Array, random: np.random.Generator) -> Array:
+        """Each sequence has a day of its own. A change that is turned off draws no numbers."""
+        settings, (_, sequences, units) = self.settings, inputs.shape
+        if settings.crosstalk:
+            # Some days change little, and on any day a few units change far more than the rest.
+            by_day = 2 * settings.crosstalk * random.random((sequences, 1), np.float32)
+            share = np.minimum(
+                by_day * random.standard_exponential((sequences, units), np.float32), 1
+            )
+            others = inputs[..., random.permutation(units)]
+            inputs = np.sqrt(1 - share) * inputs + np.sqrt(share) * others
+        if settings.gain_drift:
+            inputs *= np.exp(
+                settings.gain_drift * random.standard_normal((sequences, units), np.float32)
+            )
+        if settings.shared_drift:
+            gain, shift = settings.shared_drift * random.standard_normal(
+                (2, sequences, 1), np.float32
+            )
+            inputs = inputs * np.exp(gain) + shift
         return inputs

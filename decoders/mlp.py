@@ -1,7 +1,5 @@
 """A multilayer perceptron on the recent counts (Shakhnarovich et al., section 2.2)."""
 
-import math
-
 import numpy as np
 from pydantic import Field
 
@@ -9,12 +7,9 @@ from bmitask import Parameters
 from bmitask.core.arrays import Array
 from bmitask.core.progress import steps
 
-from .maths.validation import spread_out
 from .regressor import WindowRegressor, WindowSettings
 
 _BATCH = 128
-_LARGEST_TABLE = 50_000_000
-"""The most feature values to hold at once: 400 MB."""
 
 
 class MlpSettings(WindowSettings):
@@ -35,9 +30,6 @@ class Mlp(WindowRegressor):
 
     Settings = MlpSettings
     settings: MlpSettings
-
-    def training_bins(self, bins: int, features: int) -> Array:
-        return spread_out(bins, math.ceil(_LARGEST_TABLE / features))
 
     def fit_function(self, features: Array, outputs: Array) -> Parameters:
         from sklearn.neural_network import MLPRegressor  # Slow to import, and not needed to decode.

@@ -1,5 +1,6 @@
 """What the decoders that map spikes straight to movement have in common."""
 
+import math
 from abc import abstractmethod
 from typing import Any, ClassVar
 
@@ -14,13 +15,15 @@ from bmitask.decoding.probe import Probe
 from .maths.boost import boost_for
 from .maths.history import History, pool, pool_latest, window_edges
 from .maths.roots import signed_root
-from .maths.validation import BLOCKS
+from .maths.validation import BLOCKS, spread_out
 
 LONGEST_HISTORY, LOOP_HISTORY = 60.0, 0.3
 """In seconds."""
 
 _CHUNK = 1024
 """How many bins are decoded at once, which bounds the memory that a long recording needs."""
+_LARGEST_TABLE = 50_000_000
+"""The most feature values to hold at once: 400 MB."""
 
 
 class RegressorSettings(DecoderSettings):
@@ -163,9 +166,9 @@ class WindowRegressor(Regressor):
     Settings = WindowSettings
     settings: WindowSettings
 
-    @abstractmethod
     def training_bins(self, bins: int, features: int) -> Array:
         """The indices of the bins to learn from."""
+        return spread_out(bins, math.ceil(_LARGEST_TABLE / features))
 
     @abstractmethod
     def fit_function(self, features: Array, outputs: Array) -> Parameters:
