@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .decoding.loading import load_decoder
     from .paradigm.geometry import Vector, coordinates
     from .paradigm.shapes import Box, Disc, Goal, Line, Picture, Ring, Shape, Text
+    from .paradigm.signals import Reading
     from .paradigm.space import Lane
     from .paradigm.step import Aim, Now, Outcome, Step
     from .paradigm.target import Target, Wait
@@ -57,6 +58,7 @@ __all__ = [
     "Parameters",
     "Picture",
     "Progress",
+    "Reading",
     "Recording",
     "Ring",
     "Score",
@@ -106,6 +108,7 @@ _HOMES = {
     "decoding.loading": ("load_decoder",),
     "paradigm.geometry": ("Vector", "coordinates"),
     "paradigm.shapes": ("Box", "Disc", "Goal", "Line", "Picture", "Ring", "Shape", "Text"),
+    "paradigm.signals": ("Reading",),
     "paradigm.space": ("Lane",),
     "paradigm.step": ("Aim", "Now", "Outcome", "Step"),
     "paradigm.target": ("Target", "Wait"),

@@ -12,6 +12,7 @@ const FAULTS = {
   late: "Data too late",
   fault: "Held by a fault",
   unplugged: "Joystick unplugged",
+  "no-signal": "A side signal has stalled",
   "disk-full": "Not being saved",
   silent: "Not being saved",
   stuck: "Not responding",

@@ -19,6 +19,8 @@ NO_EFFECT = {
     "display",
     "joystick",
     "monkey",
+    "gaze",
+    "signals",
     "stream",
     "reward",
     "voltage",

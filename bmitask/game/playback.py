@@ -25,6 +25,7 @@ STATUSES = {
     "paused": "The session was paused.",
     "stalled": "The stream had stalled.",
     "unplugged": "The joystick was unplugged.",
+    "no-signal": "A signal that the task needs had stalled.",
     "fitting": "The decoder was being fitted.",
     "disk-full": "The disk was full.",
     "late": "The data came too late to steer by.",

@@ -8,6 +8,7 @@ from typing import Any
 from ..core.errors import InputError
 from ..paradigm.geometry import Point, coordinates
 from ..paradigm.shapes import Shape, as_amount, as_shapes
+from ..paradigm.signals import SignalsInUse
 from ..paradigm.space import Space
 from ..paradigm.step import Aim, Now, Outcome, Step, as_aim, as_cell
 from .trial import COLUMNS, CUT_OFF, VOIDED, usual_columns
@@ -32,10 +33,11 @@ class Attempt:
         tick: float,
         cursor: Point,
         came_from: Point | None,
+        signals: SignalsInUse,
         until_go: float = 0.0,
     ) -> None:
         self.step, self._space = step, space
-        self.now = Now(space, tick, cursor, came_from)
+        self.now = Now(space, tick, cursor, came_from, signals)
         self.now.until_go = until_go
         step.start(self.now)
         self.look()

@@ -8,9 +8,11 @@ from typing import Any
 
 from ..core.channels import Channels
 from ..core.errors import InputError, unknown
+from ..paradigm.signals import SignalsInUse
 from ..paradigm.step import Event
 from .frame import Command
 from .schedule import EXCLUDE, Schedule
+from .signals import require_signals, signals_needed
 
 COMMANDS = (
     "set",
@@ -44,7 +46,10 @@ class Effects:
 
 
 class CommandHandler:
-    def __init__(self, schedule: Schedule, channels: Channels, tick: float) -> None:
+    def __init__(
+        self, schedule: Schedule, channels: Channels, tick: float, signals: SignalsInUse
+    ) -> None:
+        self._signals = signals
         self.paused = False
         self.refusal: InputError | None = None
         """Why the last commands had no effect, if they had none."""
@@ -62,7 +67,8 @@ class CommandHandler:
         # One that a decoder steers hasn't begun while it waits for the first fit.
         calibrating = current.block.fits and (current.elapsed or current.block.control != "decoder")
         if changes := self.changes(commands):
-            self._schedule.with_changes(changes)
+            needed = set(signals_needed(self._schedule.with_changes(changes)))
+            require_signals(needed.difference(signals_needed(current.block)), self._signals.latest)
         elif name == "reward":
             self._check_reward(value, tick * self._tick)
         elif name == "thresholds" and self._channels.voltage is None:

@@ -18,6 +18,7 @@ from .ideal_reach import REACTION_TIME, ideal_velocity
 from .loop_decoder import LoopDecoder
 from .perturbations.choice import check_channel_count
 from .schedule import Schedule
+from .signals import signals_needed
 from .trial import CUT_OFF, VOIDED, Trial
 from .trial_states import TrialStates
 
@@ -44,11 +45,13 @@ class Engine:
         self.space = space = blocks[0].space
         self.decoding: LoopDecoder | None = None
         self.schedule = Schedule(settings, blocks, channels)
-        self.operator = CommandHandler(self.schedule, channels, settings.loop.tick)
         self.awaits_decoder = blocks[0].control == "decoder"
         """While this is true, the task waits for `install`."""
         self._hand_law, self._loop, self._channels = hand_law, settings.loop, channels
         self.trials = TrialStates(self._loop, space)
+        self.operator = CommandHandler(
+            self.schedule, channels, settings.loop.tick, self.trials.signals
+        )
         self._status: Status = "waiting"
         self._installed = ""
         self._assistance = 0.0
@@ -81,6 +84,10 @@ class Engine:
         if tick_input.commands:
             self._apply_commands(tick_input)
         status = tick_input.status
+        if tick_input.signals:
+            trials.signals.update(tick_input.signals, self._needed_signals)
+            if status == "running" and trials.signals.awaited:
+                status = "no-signal"
         if self.operator.paused and status not in ("disk-full", *UNDECODED):
             status = "paused"
         elif status == "running" and self.awaits_decoder:
@@ -210,7 +217,11 @@ class Engine:
         old, new = self.block, self.schedule.current.block
         if new is old and not afresh:
             return
-        self.block = self.trials.block = new
+        self.block = new
+        self.trials.follow(new)
+        self._needed_signals = signals_needed(new)
+        if self._needed_signals != signals_needed(old):
+            self.trials.signals.forget()
         if new.assist != old.assist or (afresh and any(k.startswith("assist.") for k in new.own)):
             self._assisted_ticks = 0
             self.trials.assisted |= new.control == "decoder" and new.assist.level > 0
@@ -278,6 +289,9 @@ class Engine:
         trials, block, cursor = self.trials, self.block, self._cursor
         if self._block_is_ending or self.schedule.current.over:
             self._block_is_ending = True
+            return
+        fixation = trials.fixation
+        if fixation and trials.between_trials and trials.waits_for_fixation(fixation):
             return
         rests_at = cursor.position
         if trials.between_trials and block.trial.reset is not False:

@@ -5,12 +5,22 @@ from typing import Any, Literal, NamedTuple, Protocol
 from ..core.arrays import Array
 from ..paradigm.geometry import Point
 from ..paradigm.shapes import Drawing
+from ..paradigm.signals import NO_READINGS, Readings
 from ..paradigm.step import Aim, Event, Step
 from .blocks import Block
 from .trial import Trial
 
 Status = Literal[
-    "running", "waiting", "paused", "stalled", "unplugged", "fitting", "disk-full", "late", "fault"
+    "running",
+    "waiting",
+    "paused",
+    "stalled",
+    "unplugged",
+    "fitting",
+    "disk-full",
+    "late",
+    "fault",
+    "no-signal",
 ]
 """Anything but `running` freezes the cursor, voids the target and stops the block's clock."""
 UNDECODED = ("late", "fault")
@@ -47,6 +57,8 @@ class Input(NamedTuple):
     """They apply together, before the rest of the tick."""
     samples: tuple[int | None, ...] = ()
     """For each array: the number of the bin's last sample, on its amplifier's counter."""
+    signals: Readings = NO_READINGS
+    """Each side signal's latest sample, by its name. The mapping must not be reused."""
 
 
 class Decoded(NamedTuple):

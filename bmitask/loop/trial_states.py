@@ -10,8 +10,9 @@ import numpy as np
 from ..core.errors import InputError
 from ..paradigm.geometry import Point, coordinates
 from ..paradigm.shapes import Drawing, as_amount
+from ..paradigm.signals import SignalsInUse
 from ..paradigm.space import Space
-from ..paradigm.step import SUCCESS, Event, Outcome, as_outcome
+from ..paradigm.step import SUCCESS, Event, Outcome, Step, as_outcome
 from ..paradigm.target import EARLY
 from ..settings.control import LoopSettings
 from ..settings.trials import Span
@@ -20,6 +21,7 @@ from .blocks import Block
 from .catch_trials import Catch, CatchDealer
 from .cursor_dynamics import OwnCursor
 from .error_clamp import ErrorClamp
+from .fixation import BROKE_FIXATION, Fixation
 from .frame import Phase
 from .reach_angles import ReachAngles
 from .step_sequence import StepSequence
@@ -52,6 +54,8 @@ class TrialStates:
         """The subject's own output, if anything may come between that and the cursor."""
         self.rotation = 0.0
         """The block's, as far as a ramp has brought it."""
+        self.signals = SignalsInUse()
+        self.fixation: Fixation | None = None
         self.between_trials = True
         self.assisted = False
         self.events: list[Event] = []
@@ -73,7 +77,26 @@ class TrialStates:
         self._catches = catches
         self.block, self._index, self._sequence, self._draws = block, index, sequence, draws
         self.resting = self._penalty = 0
+        self.signals.forget()
         self.phase, self.between_trials, self.catch = _NO_PHASE, True, None
+
+    def follow(self, block: Block) -> None:
+        """Go by these rules from now on."""
+        self.block, old = block, self.fixation
+        if old is None or old.rules != block.trial:
+            self.fixation = Fixation(block.trial, self._loop.tick) if block.trial.fixate else None
+        if old is not None and old is not self.fixation:
+            scenery = tuple(each for each in self.drawing.scenery if each is not old.dot)
+            self.drawing = self.drawing._replace(scenery=scenery)
+        if self.fixation is not None and self.fixation is not old:
+            scenery = *self.drawing.scenery, self.fixation.dot
+            self.drawing = self.drawing._replace(scenery=scenery)
+
+    def waits_for_fixation(self, fixation: Fixation) -> bool:
+        """Between trials: if the subject isn't looking yet, the rest lasts another tick."""
+        gaze = self.signals.read(fixation.rules.fixate)
+        self.resting = int(not fixation.lets_trial_begin(gaze))
+        return bool(self.resting)
 
     def start_from_centre(self) -> None:
         self._sequence.previous, self._sequence.previous_acquired = self._space.centre, True
@@ -91,7 +114,7 @@ class TrialStates:
             if step is None:
                 return False
             delay = as_amount(step.go_delay, "A step's go_delay")
-            attempt = Attempt(step, self._space, self._loop.tick, cursor, sequence.previous, delay)
+            attempt = self._attempt(step, cursor, delay)
             self._under_cursor = rules.under_cursor == "start" and bool(
                 step.covers(cursor) or step.covers(rests_at)
             )
@@ -99,7 +122,7 @@ class TrialStates:
         except Exception as error:
             raise self._sequence.failure(error) from error
         self.attempt, sequence.retry = attempt, None
-        self.drawing = Drawing(attempt.scenery, attempt.fixed, attempt.changing)
+        self._draw(attempt)
         self.target_number += 1
         self._onset = self._go = tick
         self._origin, self.assisted = cursor, assisted
@@ -135,7 +158,7 @@ class TrialStates:
             else:
                 attempt.look()
                 if attempt.changing is not self.drawing.changing:
-                    self.drawing = Drawing(attempt.scenery, attempt.fixed, attempt.changing)
+                    self._draw(attempt)
             if self._react_within and (
                 attempt.inside or self._distance(attempt, cursor) <= self._react_within
             ):
@@ -150,7 +173,10 @@ class TrialStates:
                 self.events.append(Event(kind, {"target": self.target_number}))
             if now.events:
                 self._pass_on_events(attempt)
-            if verdict is not None:
+            if self.fixation is not None and self._breaks(self.fixation):
+                verdict = BROKE_FIXATION
+            # One that rests on a stalled signal is dropped, and the next tick voids the step.
+            if verdict is not None and not self.signals.awaited:
                 if (outcome := as_outcome(verdict)).name in NEITHER_SUCCESS_NOR_FAILURE:
                     raise InputError(f"bmitask gives the outcome '{outcome.name}'. Use another.")
                 self._close(attempt, outcome)
@@ -163,21 +189,22 @@ class TrialStates:
         self._go += 1
         attempt.now.cursor, step, phase = cursor, attempt.step, self.phase
         try:
-            if phase.name == "wait" and (
+            if self.fixation is not None and self._breaks(self.fixation):
+                self._close(attempt, Outcome(BROKE_FIXATION))
+            elif phase.name == "wait" and (
                 (step.covers(cursor) and cursor != phase.anchor)
                 or abs(self._space.in_cm(cursor - phase.anchor)) > phase.radius
             ):
                 self._close(attempt, Outcome(EARLY))
             elif not self.waiting:
-                previous = self._sequence.previous
-                attempt = Attempt(step, self._space, self._loop.tick, cursor, previous)
+                attempt = self._attempt(step, cursor)
                 self.attempt, self.phase, self._cued = attempt, self._reach, True
                 if (distance := self._distance(attempt, cursor)) < math.inf:
                     self._react_within = max(distance - REACTION_DISTANCE, 1e-9)
                 self._begin_reach(attempt, cursor)
                 self.events.append(Event("go", {"target": self.target_number}))
                 self._pass_on_events(attempt)
-                self.drawing = Drawing(attempt.scenery, attempt.fixed, attempt.changing)
+                self._draw(attempt)
             elif not step.steady:
                 attempt.now.until_go = round(self.waiting * self._loop.tick, DECIMALS)
                 attempt.look()
@@ -210,6 +237,17 @@ class TrialStates:
         """Whether the cursor is still held in the centre. It is asked only during a wait."""
         return self._go - self._onset < self._pinned_ticks
 
+    def _attempt(self, step: Step, cursor: Point, until_go: float = 0.0) -> Attempt:
+        came_from, tick = self._sequence.previous, self._loop.tick
+        return Attempt(step, self._space, tick, cursor, came_from, self.signals, until_go)
+
+    def _draw(self, attempt: Attempt) -> None:
+        dot = () if self.fixation is None else (self.fixation.dot,)
+        self.drawing = Drawing(attempt.scenery + dot, attempt.fixed, attempt.changing)
+
+    def _breaks(self, fixation: Fixation) -> bool:
+        return fixation.is_broken(self.signals.read(fixation.rules.fixate))
+
     def _close(self, attempt: Attempt, outcome: Outcome) -> None:
         step, sequence, rules = attempt.step, self._sequence, self.block.trial
         succeeded, interrupted = outcome.success, outcome.name in _INTERRUPTIONS
@@ -227,7 +265,7 @@ class TrialStates:
         self.events.append(Event("outcome", detail))
         self.attempt, self.phase, self.waiting = None, _NO_PHASE, 0
         self.clamp = None
-        self.drawing = Drawing(attempt.scenery)
+        self.drawing = Drawing(self.drawing.scenery)
         if succeeded or interrupted or not ends_trial or self._tries > rules.retries:
             sequence.progress.succeeded, sequence.progress.outcome = succeeded, outcome.name
             sequence.open_ticks += attempt.now.ticks
@@ -244,6 +282,7 @@ class TrialStates:
             elif self._dealt:
                 self._catches.put_back(self.catch is not None)
             self.trial += 1
+            self.signals.used.clear()
             self.between_trials, self.catch = True, None
 
     def _row(self, attempt: Attempt, outcome: Outcome) -> Trial:

@@ -12,6 +12,7 @@ from ..core.axes import Axes
 from ..core.errors import InputError, unknown
 from .geometry import Point
 from .shapes import Shape, as_amount
+from .signals import Reading, SignalsInUse
 from .space import Space
 
 SUCCESS = "success"
@@ -97,8 +98,16 @@ class Now:
         came_from: The ``position`` of the step before, or None if it had none.
     """
 
-    def __init__(self, space: Space, tick: float, cursor: Point, came_from: Point | None) -> None:
+    def __init__(
+        self,
+        space: Space,
+        tick: float,
+        cursor: Point,
+        came_from: Point | None,
+        signals: SignalsInUse | None = None,
+    ) -> None:
         self._space, self.tick, self.came_from = space, tick, came_from
+        self._signals = signals or SignalsInUse()
         self.cursor = self.before = cursor
         self.ticks, self.click, self.until_go = 0, False, 0.0
         self.events: list[Event] = []
@@ -124,6 +133,10 @@ class Now:
     def with_unit(self, name: str) -> str:
         """A column's name for a distance on these axes, such as ``error_cm`` for ``error``."""
         return self._space.with_unit(name)
+
+    def signal(self, name: str) -> Reading:
+        """A side signal's latest sample. If that signal stalls, this trial is voided."""
+        return self._signals.read(name)
 
     def log(self, kind: str, /, **detail: Any) -> None:
         """Add a row to the session's events, such as ``now.log("key", key="a")``."""

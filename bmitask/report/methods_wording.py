@@ -136,6 +136,7 @@ INTERRUPTIONS = {
     "late": "the data came too late to steer by",
     "fault": "a part of the session was out of order",
     "unplugged": "the joystick was unplugged",
+    "no-signal": "a side signal that the task needs had stalled",
     "disk-full": "the session couldn't be saved",
 }
 """Why the task had each of these statuses, if no command brought it about."""

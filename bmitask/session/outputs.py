@@ -26,6 +26,7 @@ STATUS_MESSAGES = {
     "stalled": "The stream has stalled, so the cursor is frozen. The task goes on when it is back.",
     "fitting": "Fitting the decoder.",
     "paused": "Paused.",
+    "no-signal": "The task needs a side signal that has stalled. It goes on when that is back.",
     "unplugged": "The joystick is unplugged. Plug it in again to go on.",
 }
 EXIT_WAIT = 2.0

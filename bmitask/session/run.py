@@ -256,7 +256,7 @@ class Run:
         if decoder and decoder.uses_target and self._recent and block.control == "decoder":
             self.scores_control = True
             self.uninformed = shuffled_control_scores(
-                self.plan.settings, block, decoder, list(self._recent), self.channels
+                self.plan.settings, self.frame, decoder, list(self._recent), self.channels
             )
             if self.log is not None:
                 self.log.add_info("uninformed", self.uninformed)

@@ -40,6 +40,7 @@ BANNERS = {
     "paused": Banner("Paused", "Press P to go on, or Esc to finish."),
     "unplugged": Banner("Joystick unplugged", "Plug it in again to go on."),
     "stalled": Banner("No signal", "The stream has stalled. The task goes on when it is back."),
+    "no-signal": Banner("No signal", "A side signal has stalled. The task waits for it."),
     "late": Banner("Catching up", "The signal is late. The task goes on when it is fresh."),
     "fault": Banner("Held", "Something is out of order. The terminal says what."),
     "fitting": Banner("Fitting", "The decoder is learning from the calibration."),

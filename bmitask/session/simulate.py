@@ -11,6 +11,7 @@ from ..loop.blocks import Block
 from ..loop.frame import InputSource, Sink
 from ..storage.stored_session import StoredSession
 from ..subject.brain import Brain
+from ..subject.gaze import LABELS, gaze_signals
 from ..subject.simulated_subject import SimulatedSubject
 from ..subject.tuning import Tuning
 from ..subject.twin import fit_twin, twin_fit
@@ -63,13 +64,16 @@ class Simulation(NamedTuple):
         source: InputSource = SimulatedSubject(self.plan.settings, self.brain)
         if session_window is not None:
             source = Paced(source, self.plan.settings.loop.tick, fast_calibration=True)
+        rate = 1 / self.plan.settings.loop.tick
+        about = {"labels": LABELS, "units": ["cm", "cm"], "rate": rate, "simulated": True}
+        gaze = dict.fromkeys(gaze_signals(self.plan.settings), about)
         return run_session(
             self.plan,
             source,
             out,
             mode="simulate",
             real_time=session_window is not None,
-            info={"twin": self.twin, "monkey_fit": self.monkey_fit},
+            info={"twin": self.twin, "monkey_fit": self.monkey_fit, "signals": gaze or None},
             attachments=attachments,
             session_window=session_window,
             signals=signals,

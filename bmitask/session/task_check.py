@@ -5,10 +5,12 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
+from ..core.plugin_errors import PluginError
 from ..loop.blocks import Block
 from ..loop.engine import Engine
 from ..loop.frame import Frame, Input
 from ..loop.trial_states import TrialStates
+from ..paradigm.signals import MissingSignal
 from ..paradigm.task import Task
 from ..settings.control import CursorSettings
 from ..settings.session import Settings
@@ -35,8 +37,12 @@ def first_steps(task: Task, settings: Settings, ticks: int) -> Iterator[Frame]:
 
 
 def try_task(task: Task, settings: Settings, ticks: int) -> None:
-    """Raise now whatever its first few steps would."""
-    deque(first_steps(task, settings, ticks), maxlen=0)
+    """Raise now whatever its first few steps would, until one of them reads a side signal."""
+    try:
+        deque(first_steps(task, settings, ticks), maxlen=0)
+    except PluginError as error:
+        if not isinstance(error.__cause__, MissingSignal):
+            raise
 
 
 class TaskTimer:

@@ -20,6 +20,7 @@ from .display import DisplaySettings, JoystickSettings
 from .layers import flatten
 from .rig import ChannelSettings, RealTimeSettings, RewardSettings, StreamSettings, SyncSettings
 from .section import Section
+from .signals import GazeSettings, SignalSettings
 from .subject import FaultSettings, MonkeySettings, NeuronSettings, SubjectSettings
 from .trials import StaircaseSettings, TrainingSettings, TrialSettings
 from .voltage import ArraySettings, VoltageSettings
@@ -96,6 +97,7 @@ class Settings(Section):
     perturbation: PerturbationSettings = Field(default_factory=PerturbationSettings)
     subject: SubjectSettings = Field(default_factory=SubjectSettings)
     monkey: MonkeySettings = Field(default_factory=MonkeySettings)
+    gaze: GazeSettings = Field(default_factory=GazeSettings)
     neurons: NeuronSettings = Field(default_factory=NeuronSettings)
     faults: FaultSettings = Field(default_factory=FaultSettings)
     array: ArraySettings = Field(default_factory=ArraySettings)
@@ -107,7 +109,11 @@ class Settings(Section):
     reward: RewardSettings = Field(default_factory=RewardSettings)
     sync: SyncSettings = Field(default_factory=SyncSettings)
     realtime: RealTimeSettings = Field(default_factory=RealTimeSettings)
+    signals: dict[str, SignalSettings] = Field(default_factory=dict)
     blocks: tuple[BlockSettings, ...] = ()
+
+    def signal(self, name: str) -> SignalSettings:
+        return self.signals.get(name.lower()) or SignalSettings()
 
     @classmethod
     def sections(cls) -> dict[str, type[Section]]:
@@ -131,6 +137,7 @@ class Settings(Section):
                 raise InputError(f"'{name}' is a group of settings. Set one as {name}.KEY=VALUE.")
             if name in sections:
                 values[name] = sections[name].parse(value, name)
+        values["signals"] = _signals(table.get("signals", {}))
         blocks = table.get("blocks", ())
         if not (isinstance(blocks, list | tuple) and all(isinstance(b, Mapping) for b in blocks)):
             raise InputError("'blocks' is a list of tables. Start each with a line [[blocks]].")
@@ -146,6 +153,15 @@ class Settings(Section):
                     "advance. Only the last of several blocks can go on until the session ends."
                 )
         return cls.parse(values)
+
+
+def _signals(table: object) -> dict[str, SignalSettings]:
+    if not (isinstance(table, Mapping) and all(isinstance(s, Mapping) for s in table.values())):
+        raise InputError(
+            "Each signal has settings of its own, as in signals.eye.scale=2. Its address is given "
+            "with --signal eye=ADDRESS."
+        )
+    return {name: SignalSettings.parse(own, f"signals.{name}") for name, own in table.items()}
 
 
 def _unknown_key(key: str, sections: Mapping[str, type[Section]]) -> InputError:

@@ -62,6 +62,17 @@ class TrialSettings(Section):
     """Put the cursor in the centre for each trial. A time in seconds or a range holds it there."""
     under_cursor: Literal["start", "counts"] = "start"
     """With `start`, a target that appears under the cursor is neither scored nor rewarded."""
+    fixate: str = ""
+    """The name of a side signal, such as gaze, that must stay in a window throughout each trial.
+    Leaving it is the outcome `broke-fixation`."""
+    fixation_point: tuple[float, float] = (0.0, 0.0)
+    """That window's centre, in cm on the screen. A dot marks it."""
+    fixation_radius: float = Field(3.0, gt=0, le=100)
+    """That window's radius, in cm."""
+    blink: float = Field(0.3, ge=0, le=60)
+    """How long the signal may be outside that window, or NaN, in seconds."""
+    fixation_wait: float = Field(2.0, ge=0, le=LONGEST_INTERVAL)
+    """How long a trial waits for the signal to enter that window before it begins, in seconds."""
 
 
 class StaircaseSettings(Section):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Self
 
 from ..core.priority import bin_due
-from ..loop.frame import Frame, Input, Status, from_fields
+from ..loop.frame import Frame, Input, Status
 from ..settings.session import Settings
 from .arrays import Arrays
 from .clock import clock
@@ -235,4 +235,4 @@ class StreamSource:
                     "The signal is flat on every channel, so the cursor is frozen until it is "
                     "back. Check the headstage, its cable and the sender.",
                 )
-        return from_fields(Input, (0j, 0j, counts, "running", False, stamp, (), samples))
+        return Input(counts=counts, stamp=stamp, samples=samples)

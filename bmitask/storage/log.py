@@ -4,12 +4,13 @@ import sqlite3
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Protocol
 
+from ..core.arrays import Array
 from ..core.errors import InputError
 from ..core.files import is_on_network, whole_file
 from ..core.priority import bin_due
@@ -22,6 +23,7 @@ from .folder import new_folder, versions
 from .relocation import OpenFiles, rescue
 from .rows import Rows
 from .schema import DATABASE, creation_script, space_in, stored_trial
+from .signals import chunk_row, column_names
 from .spreadsheet import write_trials
 from .stored_session import StoredSession
 
@@ -71,6 +73,7 @@ class SessionLog:
         """In a simulation, it gives the present target's row whenever a batch is committed."""
         self._frames: deque[tuple[Frame, Trial | None, float]] = deque()
         self._extras: deque[tuple[str, Row]] = deque()
+        self._signals: dict[str, dict[str, Any]] = dict(info.get("signals", {}))
         self._rows = Rows(space_in(info))
         self._committer: CommitProcess | None = None
         self._sent: Batch | None = None
@@ -115,6 +118,16 @@ class SessionLog:
 
     def add_digital_change(self, array: int, sample: int, line: int, state: int) -> None:
         self._extras.append(("digital", (self._tick, array, int(sample), int(line), int(state))))
+
+    def add_signal(self, name: str, labels: Sequence[str], **about: Any) -> None:
+        """Describe a side signal, such as by its ``rate`` and ``units``. Call again to add more."""
+        known = self._signals.get(name, {"rate": 0.0})
+        self._signals[name] = known | {"labels": column_names(labels, len(labels))} | about
+        self.add_info("signals", dict(self._signals))
+
+    def add_samples(self, name: str, clock: Array, samples: Array) -> None:
+        """Samples × channels of that signal. ``clock`` has their times, counted from `started`."""
+        self._extras.append(("signals", (self._tick, *chunk_row(name, clock, samples))))
 
     def add_info(self, key: str, value: Any) -> None:
         """Store JSON under a key, in place of what it held."""

@@ -14,6 +14,7 @@ from ..paradigm.space import Space
 from .batch import NULL, Batch, to_json
 from .bins import compact
 from .schema import columns_of, stored_trial
+from .signals import reading_row
 
 _STATUSES = get_args(Status)
 _PLACES = {status: place for place, status in enumerate(_STATUSES)}
@@ -37,7 +38,7 @@ class Rows:
     def add(self, frame: Frame, open_trial: Trial | None, clock: float = NULL) -> None:
         # A slice is a plain tuple, which unpacks several times as fast as a named one.
         tick, status, block, _, _, cursor, trial, number, step, aim, inside, fill = frame[:12]
-        hand, velocity, counts, _, click, stamp, _, samples = frame.input[:]
+        hand, velocity, counts, _, click, stamp, _, samples, signals = frame.input[:9]
         target = self._nowhere if aim is None else aim[0]
         if step is None:
             number = 0
@@ -69,6 +70,9 @@ class Rows:
                 samples[0] if samples else NULL,
                 json.dumps(samples[1:]) if len(samples) > 1 else NULL,
             )
+        if signals:
+            for name, reading in signals.items():
+                batch.tables["readings"] += reading_row(tick, name, reading)
         if frame.drawing is not self._drawing:
             self._add_drawing(tick, frame.drawing)
         if frame.events:

@@ -49,6 +49,8 @@ def columns_of(space: Space) -> dict[str, tuple[str, ...]]:
         "shapes": ("layer", "tick", "shapes"),
         "pictures": ("digest", "png", "aspect"),
         "decoders": ("tick", "data"),
+        "readings": ("tick", "signal", "age_s", "stalled", "sample", "position"),
+        "signals": ("tick", "signal", "type", "clock_s", "samples"),
     }
     for names in (*tables.values(), usual_columns(space)):
         name, count = Counter(map(str.lower, names)).most_common(1)[0]

@@ -24,6 +24,7 @@ from ..loop.frame import Command, Input
 from ..loop.trial import CUT_OFF, trial_table
 from ..paradigm.geometry import Point
 from ..paradigm.shapes import Drawing
+from ..paradigm.signals import NO_READINGS, spelling_in
 from .bins import as_recording, logged_samples, unpack, without_gaps
 from .database import journal_of, reading
 from .drawings import EarlierDrawings, drawings_at
@@ -38,6 +39,7 @@ from .schema import (
     read_trials,
     space_in,
 )
+from .signals import logged_readings, logged_signal, on_session_clock, simulated_samples
 from .tables import Tables, as_table
 from .timeline import LEFT_OUT, Timeline, channels_in, read_event
 
@@ -184,6 +186,41 @@ class StoredSession:
         if has_sample_numbers(self.format):
             return self.tables.frame("digital", columns_of(self.space)["digital"])
         return as_table([], ("tick", "time_s", *columns_of(self.space)["digital"][1:]))
+
+    @property
+    def signals(self) -> list[str]:
+        """The names of its side signals."""
+        return list(self.info.get("signals", ()))
+
+    def signal(self, name: str, *, clock: bool = False) -> "pd.DataFrame":
+        """A row for each sample of a side signal, with ``time_s`` and a column for each channel.
+
+        The values are as they were sent, without any scale or offset.
+
+        Args:
+            clock: Add ``clock_s``, the computer's own clock, if the session ran in real time.
+        """
+        import pandas as pd
+
+        if (spelled := spelling_in(self.info.get("signals", {}), name)) is None:
+            if not self.signals:
+                raise InputError(f"{self.path} has no side signals. They come from --signal.")
+            raise unknown("signal", name, self.signals)
+        about, tables = self.info["signals"][spelled], self.tables
+        labels, real = about["labels"], None
+        with reading(self._file) as database:
+            database.execute("BEGIN")
+            if about.get("simulated"):
+                ticks, samples = simulated_samples(database, spelled, tables.last)
+                times = tables.seconds(ticks)
+            else:
+                real, samples = logged_signal(database, spelled, tables.last, len(labels))
+                times = on_session_clock(real, tables.tick_times, tables.tick_clock)
+        table = pd.DataFrame(samples.reshape(-1, len(labels)), columns=labels, copy=False)
+        table.insert(0, "time_s", times)
+        if clock and real is not None:
+            table.insert(1, "clock_s", real)
+        return table
 
     @cached_property
     def bin_ticks(self) -> "pd.DataFrame":
@@ -340,6 +377,8 @@ class StoredSession:
                 | {"quality": fit.quality, "failure": fit.failure or None}
                 for fit, time in fits
             ]
+        if self.signals:
+            scores["signals"] = self.info["signals"]
         if self.missing:
             scores["missing_file"] = self.missing
         if len(tests) > 1:
@@ -409,12 +448,15 @@ class StoredSession:
         for tick, _, detail in self.logged("command"):
             commands[tick] = (*commands.get(tick, ()), command_from(detail))
         with reading(self._file) as database:
+            readings = logged_readings(database) if self.signals else iter(())
             for tick, status, click, blob, units, *at in database.execute(
                 query, [self.tables.last]
             ):
                 counts, asked = blob and unpack(blob, units), commands.get(tick, ())
                 hand = space.of(at[:axes]), space.of(at[axes:-axes])
-                yield Input(*hand, counts, status, bool(click), None, asked), space.of(at[-axes:])
+                signals = next(readings, NO_READINGS)
+                tick_input = Input(*hand, counts, status, bool(click), None, asked, (), signals)
+                yield tick_input, space.of(at[-axes:])
 
     def intended_clicks(self) -> Array:
         """The ticks of the clicks. A decoded one says nothing new about what the subject meant."""

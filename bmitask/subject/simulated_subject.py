@@ -4,10 +4,13 @@ from collections import deque
 
 from ..core.seeds import generator
 from ..loop.frame import Frame, Input, Phase, Response, from_fields
+from ..loop.signals import point_to_look_at
 from ..paradigm.geometry import EDGE, Point
+from ..paradigm.signals import NO_READINGS, Reading, Readings
 from ..paradigm.step import Aim
 from ..settings.session import Settings
 from .brain import Brain
+from .gaze import Eyes, gaze_signals
 from .monkey import Monkey
 from .preparation import coming_reach
 
@@ -20,6 +23,9 @@ class SimulatedSubject:
         self._monkey = Monkey(settings.monkey, self._tick, random, space=space)
         self._delayed_commands = deque([space.zero] * settings.loop.ticks(brain.tuning.lead))
         self._hand = space.centre
+        self._gaze_signals = gaze_signals(settings)
+        random = generator(settings.seed, "gaze", settings.repeat)
+        self._eyes = Eyes(settings.gaze, self._tick, random)
         self._response: Response | None = None
         self._phase: Phase | None = None
         self._aim: Aim | None = None
@@ -48,7 +54,13 @@ class SimulatedSubject:
         if not (self._is_plane and abs(hand) <= EDGE):
             hand = self._space.confined(hand)
         self._hand = hand
-        return from_fields(Input, (hand, command, counts, "running", monkey.click, None, (), ()))
+        signals = self._gaze(frame) if self._gaze_signals else NO_READINGS
+        fields = hand, command, counts, "running", monkey.click, None, (), (), signals
+        return from_fields(Input, fields)
+
+    def _gaze(self, frame: Frame) -> Readings:
+        gaze = self._eyes.look(point_to_look_at(frame))
+        return dict.fromkeys(self._gaze_signals, Reading(gaze, 0.0, gaze))
 
     def _see(self, aim: Aim | None, phase: Phase) -> None:
         """What often holds for many ticks."""

@@ -10,6 +10,7 @@ from bmitask.session.play import CALIBRATION
 from bmitask.session.simulate import DEFAULTS
 from bmitask.settings.section import Section
 from bmitask.settings.session import BlockSettings, Settings
+from bmitask.settings.signals import SignalSettings
 from bmitask_decoders.scikit import ScikitLearn
 
 HEADER = "| Key | Default | Values | Meaning |\n|---|---|---|---|\n"
@@ -65,6 +66,8 @@ def page() -> str:
     parts.append(table(Settings, "", ("duration", "seed", "repeat")))
     for name, section in Settings.sections().items():
         parts += [f"### {name}\n", f"{section.__doc__}\n", table(section, f"{name}.")]
+    about = " ".join(str(SignalSettings.__doc__).split())
+    parts += ["### signals\n", f"{about}\n", table(SignalSettings, "signals.NAME.")]
     parts += ["### [[blocks]]\n", f"{BlockSettings.__doc__}\n", table(BlockSettings, "")]
     parts.append("## Tasks\n")
     for name in sorted(registered("task")):

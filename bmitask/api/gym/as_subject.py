@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.spaces import Box, Dict
 
 from ...decoding.create import is_hand
-from ...loop.frame import Input, from_fields
+from ...loop.frame import Input
 from ...paradigm.geometry import WORKSPACE, Point, coordinates
 from ...session.fitting import fitted
 from ...session.run import Run
@@ -62,9 +62,7 @@ class SubjectEnvironment(Environment):
     def _act(self, velocity: Point, click: bool) -> None:
         counts = self._neurons and self._neurons.follow_hand(self._frame, velocity, click)
         self._hand = self.space.confined(self._hand + velocity * self._step)
-        self._tick(
-            from_fields(Input, (self._hand, velocity, counts, "running", click, None, (), ()))
-        )
+        self._tick(Input(self._hand, velocity, counts, "running", click))
 
     def _observe(self) -> tuple[Any, dict[str, Any]]:
         frame = self._frame

@@ -1,0 +1,27 @@
+"""Which side signals a block depends on, and where its subject should look."""
+
+from collections.abc import Iterable, Mapping
+
+from ..paradigm.signals import MissingSignal, spelling_in
+from .blocks import Block
+from .frame import Frame
+
+
+def signals_needed(block: Block) -> tuple[str, ...]:
+    """Those without which its rules can't be followed. Its steps may read others too."""
+    return tuple(filter(None, [block.trial.fixate]))
+
+
+def require_signals(needed: Iterable[str], present: Mapping[str, object]) -> None:
+    for name in needed:
+        if spelling_in(present, name) is None:
+            raise MissingSignal(name)
+
+
+def point_to_look_at(frame: Frame) -> complex:
+    """In cm on the screen: a dot that is to be fixated, or else the target, or else the cursor."""
+    if (dot := getattr(frame.target, "fixation_point", None)) is not None:
+        return complex(dot)
+    if frame.block.trial.fixate:
+        return complex(*frame.block.trial.fixation_point)
+    return frame.block.space.on_screen(frame.aim.position if frame.aim else frame.cursor)
