@@ -121,6 +121,7 @@ function showSlow(slow) {
   Object.assign(screenState, { tick: slow.tick, colours: slow.colours });
   showSettings(slow);
   showChannels(slow.channels);
+  showSignals(slow.signals);
 }
 
 // The server sets the pace, since a browser slows the timers of a page that is out of sight.

@@ -57,7 +57,17 @@ def pynapple_objects(session: StoredSession) -> dict[str, Any]:
         for kind, own in times.items()
         if own
     }
+    if session.signals:
+        objects["signals"] = {name: _signal(session, name, whole) for name in session.signals}
     return objects
+
+
+def _signal(session: StoredSession, name: str, whole: Any) -> Any:
+    table = session.signal(name)
+    times = table.pop("time_s").to_numpy()
+    if session.info["signals"][name].get("is_text"):  # pynapple holds only numbers.
+        return nap.Ts(times, time_support=whole)
+    return nap.TsdFrame(times, table.to_numpy(), columns=table.columns, time_support=whole)
 
 
 def _blocks(session: StoredSession) -> Any:

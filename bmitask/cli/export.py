@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from ..storage.stored_session import StoredSession
 
 FORMATS = ("nwb", "mat", "csv")
-TABLE_HELP = "For a session as CSV: bins (the default), ticks, trials, events or settings."
+TABLE_HELP = (
+    "For a session as CSV: bins (the default), ticks, trials, events, settings or signal:NAME."
+)
 PATH_HELP = (
     "A session's folder; or an amplifier's recording or its sorting, with --position SESSION to "
     "put the two in one file."
@@ -63,10 +65,10 @@ def command(
     )
     if session is not None:
         session.settings["subject"] = settings["subject"]  # In memory only: the rest is a record.
-    alignment = None
+    alignment, beside = None, []
     if not is_recording:
         assert session is not None
-        _export_session(session, out, kind, table)
+        beside = _export_session(session, out, kind, table)
     elif table:
         raise InputError("--table is for a session. A recording has only its bins.")
     else:
@@ -79,12 +81,16 @@ def command(
         note(f"{folder} is still running or ended in a crash. The file has what it holds so far.")
     if as_json:
         written = {"session": folder, "file": out, "format": kind, "dandi_problems": problems}
+        written |= {"signal_files": beside} if beside else {}
         print_json(written | ({"recording": path, "alignment": alignment} if is_recording else {}))
     else:
-        print(f"Wrote {out}")
+        print("\n".join(f"Wrote {file}" for file in (out, *beside)))
 
 
-def _export_session(session: "StoredSession", out: Path, kind: str, table: str | None) -> None:
+def _export_session(
+    session: "StoredSession", out: Path, kind: str, table: str | None
+) -> list[Path]:
+    """It gives the files that it wrote besides ``out``."""
     if kind == "nwb":
         from ..recordings.export.nwb import write_nwb
 
@@ -96,7 +102,8 @@ def _export_session(session: "StoredSession", out: Path, kind: str, table: str |
     else:
         from ..recordings.export.csv_file import write_table
 
-        write_table(session, out, table and table.lower())
+        return write_table(session, out, table and table.lower())
+    return []
 
 
 def _export_recording(

@@ -44,6 +44,7 @@ def note_mismatched_neurons(run: "Run") -> None:
 def print_summary(session: "StoredSession", as_json: bool, by: str | None = None) -> None:
     """``by`` is a label to split the scores by."""
     from ..storage.fits import describe_fits
+    from ..storage.signals import HEALTH
     from ..storage.stored_session import REPORTED
 
     scores = session.scores()
@@ -88,6 +89,12 @@ def print_summary(session: "StoredSession", as_json: bool, by: str | None = None
             columns = [facts, *facts.pop("arrays", ())]
             rows = ([fact_label(name), *(c.get(name, "") for c in columns)] for name in facts)
             print_table(rows, title=title)
+    if signals := scores.get("signals"):
+        keys = [key for key in HEALTH if any(key in about for about in signals.values())]
+        print_table(
+            ([name, len(s["labels"]), *map(s.get, keys)] for name, s in signals.items()),
+            columns=["Side signal", "Channels", *(HEALTH[key] for key in keys)],
+        )
     if verdict := describe_fits(session.timeline.tested_fits(session.tables.last)):
         print(verdict, end="\n\n")
     if "unstored" in scores:

@@ -1,8 +1,10 @@
 """The subject's screen for the page: any task's shapes, flattened, so that the page only paints."""
 
+import cmath
 import json
 import tomllib
 from collections import deque
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from importlib.resources import files
 from typing import Any, NamedTuple
@@ -10,8 +12,9 @@ from typing import Any, NamedTuple
 from ..core.pictures import Image
 from ..display.projection import projection_of, ring_to_stay_in
 from ..loop.frame import Phase
-from ..paradigm.geometry import Point
-from ..paradigm.shapes import Shape, from_json, to_json
+from ..paradigm.geometry import Point, confined
+from ..paradigm.shapes import Line, Ring, Shape, from_json, to_json
+from ..paradigm.signals import spelling_in
 from ..paradigm.space import Space
 from ..storage.log_tail import NewRows, Shown
 from ..storage.phases import Logged, PhaseReader
@@ -20,6 +23,7 @@ SCREEN_TIME = 0.6
 """The seconds of pictures that are kept, which the page plays back and draws the trail from."""
 PICTURE_PERIOD = 0.03
 MOST_KEPT_SHAPES = 4096
+GAZE_COLOUR = "#4cd9a6"
 
 Layer = list[dict[str, Any]]
 
@@ -48,9 +52,11 @@ class ConsoleScreen:
         self._parsed = lru_cache(8)(self._parse_layer)
         self._flattened = lru_cache(MOST_KEPT_SHAPES)(self._flatten_shape)
 
-    def see(self, new_rows: NewRows) -> None:
+    def see(self, new_rows: NewRows, settings: Mapping[str, Any]) -> None:
+        """``settings`` are those in force, by their dotted keys."""
         self._events += new_rows.events
-        self._views = [*self._views, *map(self._view, new_rows.shown)][-self.kept :]
+        views = (self._view(shown, settings) for shown in new_rows.shown)
+        self._views = [*self._views, *views][-self.kept :]
 
     def since(self, known: int) -> list[dict[str, Any]]:
         """The views after the tick ``known``, each with only the shapes that differ from the last.
@@ -69,7 +75,7 @@ class ConsoleScreen:
             before = view
         return sent
 
-    def _view(self, shown: Shown) -> View:
+    def _view(self, shown: Shown, settings: Mapping[str, Any]) -> View:
         self._follow_events(shown.tick)
         space, projection = self._space, self._projection
         cursor, aim = space.of(shown.cursor), None if None in shown.aim else space.of(shown.aim)
@@ -83,7 +89,8 @@ class ConsoleScreen:
             ]
             for stored in shown.layers
         ]
-        cues = [_as_json(shape) for shape in (*ring, *projection.cursor_cues(cursor))]
+        marks = *ring, *projection.cursor_cues(cursor), *_fixation_marks(shown, settings)
+        cues = [_as_json(shape) for shape in marks]
         state = {
             "cursors": [(at.real, at.imag) for at in projection.places(cursor)],
             "magnification": projection.magnification(cursor),
@@ -115,6 +122,17 @@ class ConsoleScreen:
 def theme_colours(name: str) -> dict[str, str]:
     """Those of the subject's own screen, which a task's other colours were chosen to go with."""
     return tomllib.loads((files("bmitask_assets") / "themes" / f"{name}.toml").read_text("utf-8"))
+
+
+def _fixation_marks(shown: Shown, settings: Mapping[str, Any]) -> Iterator[Shape]:
+    """The window and the gaze, which only the operator sees."""
+    if (name := spelling_in(shown.signals, settings.get("trial.fixate", ""))) is None:
+        return
+    centre, gaze = complex(*settings["trial.fixation_point"]), shown.signals[name]
+    yield Ring(centre, 2 * settings["trial.fixation_radius"], GAZE_COLOUR, 0.05)
+    if cmath.isfinite(at := complex(*gaze.position[:2])) and not gaze.stalled:
+        at = confined(at)
+        yield from (Line([at - arm, at + arm], GAZE_COLOUR) for arm in (0.6, 0.6j))
 
 
 def _as_json(shape: Shape) -> dict[str, Any]:

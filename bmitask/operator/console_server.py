@@ -35,7 +35,7 @@ LINGER = 2.5
 """After the end, the longest wait for each open page to hear of it, in seconds."""
 _OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d+)?")
 """With any port, since an SSH tunnel may have another."""
-_SCRIPTS = ("screen", "channels", "scope", "diary", "header", "controls", "page")
+_SCRIPTS = ("screen", "channels", "scope", "signals", "diary", "header", "controls", "page")
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 

@@ -20,6 +20,7 @@ from ..storage.timeline import Timeline, channels_in
 from .console_contact import Contact
 from .console_diary import Diary
 from .console_screen import ConsoleScreen, theme_colours
+from .console_signals import ConsoleSignals
 from .console_words import choice_in_words, fields, in_page_words
 
 CHANNEL_TIME = 10.0
@@ -58,6 +59,7 @@ class ConsoleState:
         self._rows: dict[int, Trial] = {}
         self._last_tick = 0
         self._bins: deque[Array] = deque(maxlen=round(CHANNEL_TIME / session.bin_width))
+        self._signals = ConsoleSignals()
         self._timeline = Timeline(self._info)
         self._diary = Diary(self._timeline, session.tick)
         self._last_data_at = self._slow_due = time.monotonic()
@@ -141,7 +143,7 @@ class ConsoleState:
         self._info |= new_rows.info
         self._rows |= {row.target: row for row in new_rows.rows}
         self._last_tick = new_rows.tick
-        self._screen.see(new_rows)
+        self._signals.see(new_rows)
         self._bins.extend(new_rows.spikes)
         if self._info["mode"] == "live" and new_rows.last_bin and new_rows.last_tick:
             self._without_bins = new_rows.last_tick - new_rows.last_bin - self._bin_width
@@ -150,6 +152,7 @@ class ConsoleState:
         self._last_bin = new_rows.last_bin
         for event in new_rows.events:
             self._timeline.see(*event)
+        self._screen.see(new_rows, self._timeline.now.settings)
         self._diary.catch_up()
 
     def _summary(self) -> dict[str, Any]:
@@ -181,6 +184,7 @@ class ConsoleState:
             "fit": self._diary.present_fit(),
             "stream": info.get("stream"),
             "channels": self._channels(),
+            "signals": self._signals.summary(info.get("signals", {})),
         }
 
     def _trial(self, row: Trial) -> dict[str, Any]:

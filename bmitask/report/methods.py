@@ -32,6 +32,7 @@ def methods_paragraph(session: StoredSession) -> str:
     sentences = [
         *_setup(session, settings),
         *_signal(session, settings),
+        *_side_signals(session),
         *_blocks(session, settings),
         *_decoders(session),
         *mapping_sentences(session),
@@ -98,6 +99,19 @@ def _signal(session: StoredSession, settings: Table) -> Iterator[str]:
             f"the task, and gathered {bins}."
         )
     yield from course.dropped_channels(session)
+
+
+def _side_signals(session: StoredSession) -> Iterator[str]:
+    for name, about in session.info.get("signals", {}).items():
+        count, rate = len(about["labels"]), about["rate"]
+        kind = "simulated gaze" if about.get("simulated") else f"{count} channel{'s' * (count > 1)}"
+        pace = f"at {rate:.6g} Hz" if rate else "at an irregular rate"
+        yield f"The side signal “{name}” ({kind}) was logged {pace}."
+        if "map_error_cm" in about:
+            yield (
+                "It was mapped to the screen by an affine fit to nine fixated points, with an RMS "
+                f"error of {about['map_error_cm']:.2f} cm."
+            )
 
 
 def _front_end(voltage: Table, bins: str) -> Iterator[str]:
@@ -173,11 +187,16 @@ def _rules(block: Table, shared: Table) -> list[str]:
     phrases = []
     for name in sections:
         own = shared[name] | block.get(name, {})
-        for key, value in _differences(Settings.sections()[name], own).items():
+        said = _differences(Settings.sections()[name], own)
+        if own.get("fixate"):  # A reader needs these even at their defaults.
+            said |= {key: own[key] for key in ("fixation_radius", "blink")}
+        for key, value in said.items():
             if key.startswith("catch") and not (own["catch"] and block["kind"] == "test"):
                 continue
             # A perturbation's other settings are in the sentence about its mapping.
             if key == "dynamics" or (name == "perturbation" and key != "kind"):
+                continue
+            if key.startswith(("fixation", "blink")) and not own["fixate"]:
                 continue
             phrase = words.BLOCK_SETTINGS.get(f"{name}.{key}")
             shown = words.ADAPTATION[value] if key == "method" else _value(value, " to ")

@@ -31,6 +31,7 @@ from .methods import methods_paragraph
 from .movement_section import add_movement
 from .page import Page
 from .perturbations import add_perturbations
+from .signal_section import add_signals
 
 MODES = {"simulate": "Simulated", "play": "Played", "live": "Recorded live"}
 MOST_TILES = 5
@@ -77,6 +78,7 @@ def session_page(session: StoredSession, by: str | None = None) -> Page:
     add_operation(page, session)
     _add_tuning(page, session)
     add_conditions(page, session)
+    add_signals(page, session)
     add_health(page, session)
     page.heading("Methods")
     page.text(methods_paragraph(session))

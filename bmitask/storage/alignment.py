@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..analysis.moments import OF_STEPS, Moment, Trials
+from ..analysis.score_labels import device_of
 from ..core.arrays import Array, Mask
 from ..core.errors import InputError, unknown
 from ..core.limits import LARGEST_DATA
@@ -329,7 +330,7 @@ def _sampled(session: StoredSession, windows: Windows, name: str, is_velocity: b
     points = _by_tick(session, _columns(session, "ticks", columns))
     jumps = np.zeros(last + 1, bool)
     if name == "hand":
-        for start, end in spans_of(session, "unplugged"):
+        for start, end in spans_of(session, "unplugged", *["no-signal"] * _is_signal(session)):
             points[start:end] = np.nan
     else:
         jumps[_ticks_of(session, *(JUMPS if name == "cursor" else ["target"]))] = True
@@ -345,6 +346,11 @@ def _sampled(session: StoredSession, windows: Windows, name: str, is_velocity: b
         so_far = jumps.cumsum()
         measured &= so_far[ends] == so_far[starts]
     return np.where(measured[..., None], values, np.nan)
+
+
+def _is_signal(session: StoredSession) -> bool:
+    """Whether the hand was a side signal."""
+    return (device_of(session.info) or "").startswith("signal:")
 
 
 def _columns(session: StoredSession, table: str, names: Sequence[str]) -> Array:

@@ -127,7 +127,8 @@ class SessionLog:
 
     def add_samples(self, name: str, clock: Array, samples: Array) -> None:
         """Samples × channels of that signal. ``clock`` has their times, counted from `started`."""
-        self._extras.append(("signals", (self._tick, *chunk_row(name, clock, samples))))
+        if len(clock):
+            self._extras.append(("signals", (self._tick, *chunk_row(name, clock, samples))))
 
     def add_info(self, key: str, value: Any) -> None:
         """Store JSON under a key, in place of what it held."""

@@ -2,19 +2,25 @@
 
 import json
 import sqlite3
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..core.arrays import Array
 from ..core.files import is_on_network
 from ..loop.trial import Trial
+from ..paradigm.signals import NO_READINGS, Reading, Readings
 from ..paradigm.space import Space
 from .bins import unpack_all
 from .database import reading
 from .drawings import stored_image, stored_layers
 from .phases import Logged
 from .schema import DATABASE, read_trials
+from .signals import stored_chunk, stored_reading
 from .timeline import read_event
+
+MOST_CHUNKS, MOST_READINGS = 500, 1000
+"""Of side signals: how far back in their tables one call goes, in rows."""
 
 
 class Shown(NamedTuple):
@@ -28,6 +34,7 @@ class Shown(NamedTuple):
     aim: tuple[Any, ...]
     """It holds None if the step had no aim."""
     layers: list[str]
+    signals: Readings = NO_READINGS
 
 
 class NewRows(NamedTuple):
@@ -44,6 +51,8 @@ class NewRows(NamedTuple):
     """The ``clock_s`` at which the latest bin ended."""
     last_tick: float | None = None
     """The ``clock_s`` of the latest tick."""
+    samples: Sequence[tuple[str, Array, Array]] = ()
+    """Of side signals: a name, each sample's ``clock_s``, and samples × channels."""
 
 
 class LogTail:
@@ -61,6 +70,7 @@ class LogTail:
         self._reach = reach
         self.move_to(folder)
         self._tick = self._event = self._target = 0
+        self._rows_read = {"signals": 0, "readings": 0}
         self._info: dict[str, str] = {}
 
     def move_to(self, folder: Path) -> None:
@@ -85,18 +95,35 @@ class LogTail:
             query = "SELECT max(clock_s) FROM ticks WHERE tick = (SELECT max(tick) FROM bins)"
             (last_bin,) = database.execute(query).fetchone()
             stored = dict(database.execute("SELECT key, value FROM info"))
+            samples = []
+            if "signals" in stored:
+                shown = self._with_readings(database, shown)
+                chunks = self._latest_rows(database, "signals", MOST_CHUNKS)
+                samples = [(name, *stored_chunk(*chunk)) for _, name, *chunk in chunks]
         info = {
             key: json.loads(text) for key, text in stored.items() if text != self._info.get(key)
         }
         self._tick, self._info = last, stored
         self._event = events[-1][0] if events else self._event
         self._target = rows[-1].target if rows else self._target
-        return NewRows(last, shown, spikes, logged, rows, info, last_bin, last_tick)
+        return NewRows(last, shown, spikes, logged, rows, info, last_bin, last_tick, samples)
 
     def picture(self, digest: str) -> bytes:
         """As a PNG file."""
         with reading(self._file, known_local=self.is_local) as database:
             return stored_image(database, digest).png
+
+    def _latest_rows(self, database: sqlite3.Connection, table: str, most: int) -> list[Any]:
+        (last,) = database.execute(f"SELECT coalesce(max(rowid), 0) FROM {table}").fetchone()
+        since, self._rows_read[table] = max(self._rows_read[table], last - most), last
+        return database.execute(f"SELECT * FROM {table} WHERE rowid > ?", [since]).fetchall()
+
+    def _with_readings(self, database: sqlite3.Connection, shown: list[Shown]) -> list[Shown]:
+        readings: dict[int, dict[str, Reading]] = {each.tick: {} for each in shown}
+        for tick, name, *row in self._latest_rows(database, "readings", MOST_READINGS):
+            if tick in readings:
+                readings[tick][name] = stored_reading(*row)
+        return [each._replace(signals=readings[each.tick]) for each in shown]
 
     def _shown(self, database: sqlite3.Connection, since: int) -> list[Shown]:
         query = f"SELECT {self._columns} FROM ticks WHERE tick > ? AND tick % ? = 0 ORDER BY tick"

@@ -1,5 +1,6 @@
 """Side signals in the log: all their samples, and the reading that each tick had."""
 
+import json
 import math
 import sqlite3
 import struct
@@ -14,6 +15,16 @@ from ..core.arrays import Array
 from ..paradigm.signals import Reading, Readings
 from .batch import NULL
 
+HEALTH = {
+    "samples": "Samples",
+    "lost_samples": "Lost",
+    "stalls": "Stalls",
+    "reconnections": "Reconnections",
+    "map_error_cm": "Calibration's error (cm)",
+}
+"""The figures that ``info`` may have for a signal, with their titles."""
+TEXT = "json"
+"""The ``type`` of samples that are text. Any other is NumPy's, such as ``<f4``."""
 STEADYING_TICKS = 51
 """Each tick is a little late, by a varying amount, which the median of this many hides."""
 
@@ -51,9 +62,16 @@ def stored_reading(age: float | None, stalled: int, sample: bytes, mapped: bytes
 
 def chunk_row(name: str, clock: Array, samples: Array) -> tuple[Any, ...]:
     """A row of ``signals``, after its tick. The samples keep the type that they were sent in."""
-    kind = samples.dtype.newbyteorder("<")
-    blobs = (bytearray(np.ascontiguousarray(*each)) for each in ((clock, "<f8"), (samples, kind)))
-    return name, kind.str, *blobs
+    times, kind = bytearray(np.ascontiguousarray(clock, "<f8")), samples.dtype.newbyteorder("<")
+    if kind.kind == "O":
+        return name, TEXT, times, json.dumps(samples.tolist())
+    return name, kind.str, times, bytearray(np.ascontiguousarray(samples, kind))
+
+
+def stored_chunk(kind: str, clock: bytes, samples: bytes) -> tuple[Array, Array]:
+    times = np.frombuffer(clock, "<f8")
+    values = np.array(json.loads(samples), object) if kind == TEXT else np.frombuffer(samples, kind)
+    return times, values.reshape(len(times), -1)
 
 
 def logged_signal(
@@ -64,23 +82,29 @@ def logged_signal(
     query = f"SELECT type, sum(length(clock_s)) / 8 {rows} GROUP BY type"
     counts = dict(database.execute(query, (name, last_tick)))
     # Small integers would wrap around in the user's arithmetic.
-    kind = np.result_type(np.float32, *counts)
+    kind = object if TEXT in counts else np.result_type(np.float32, *counts)
     clock, samples = np.empty(total := sum(counts.values())), np.empty((total, channels), kind)
     first, query = 0, f"SELECT type, clock_s, samples {rows} ORDER BY rowid"
-    for stored, times, values in database.execute(query, (name, last_tick)):
-        place = slice(first, first := first + len(times) // 8)
-        clock[place] = np.frombuffer(times, "<f8")
-        samples[place] = np.frombuffer(values, stored).reshape(-1, channels)
+    for row in database.execute(query, (name, last_tick)):
+        times, values = stored_chunk(*row)
+        place = slice(first, first := first + len(times))
+        clock[place], samples[place] = times, values
     return clock, samples
 
 
-def simulated_samples(
+def logged_positions(
     database: sqlite3.Connection, name: str, last_tick: int
 ) -> tuple[Array, Array]:
-    """For a simulated signal, which has one sample in each tick: the ticks, and the samples."""
-    query = "SELECT tick, sample FROM readings WHERE signal = ? AND tick <= ? ORDER BY rowid"
+    """The ticks, and the position that a signal had in each."""
+    query = """
+        SELECT tick, coalesce(position, sample) FROM readings
+        WHERE signal = ? AND tick <= ? ORDER BY rowid
+    """
     rows = database.execute(query, (name, last_tick)).fetchall()
-    return np.array([row[0] for row in rows], int), np.array([_unpacked(row[1]) for row in rows])
+    # A calibration may leave fewer axes than there were channels.
+    size = min((len(blob) for _, blob in rows), default=8)
+    positions = np.frombuffer(bytearray().join(blob[:size] for _, blob in rows), "<f8")
+    return np.array([tick for tick, _ in rows], int), positions.reshape(-1, size // 8)
 
 
 def on_session_clock(clock: Array, tick_times: Array, tick_clock: Array | None) -> Array:

@@ -39,7 +39,7 @@ from .schema import (
     read_trials,
     space_in,
 )
-from .signals import logged_readings, logged_signal, on_session_clock, simulated_samples
+from .signals import logged_positions, logged_readings, logged_signal, on_session_clock
 from .tables import Tables, as_table
 from .timeline import LEFT_OUT, Timeline, channels_in, read_event
 
@@ -202,25 +202,34 @@ class StoredSession:
         """
         import pandas as pd
 
-        if (spelled := spelling_in(self.info.get("signals", {}), name)) is None:
-            if not self.signals:
-                raise InputError(f"{self.path} has no side signals. They come from --signal.")
-            raise unknown("signal", name, self.signals)
-        about, tables = self.info["signals"][spelled], self.tables
-        labels, real = about["labels"], None
-        with reading(self._file) as database:
-            database.execute("BEGIN")
-            if about.get("simulated"):
-                ticks, samples = simulated_samples(database, spelled, tables.last)
-                times = tables.seconds(ticks)
-            else:
-                real, samples = logged_signal(database, spelled, tables.last, len(labels))
-                times = on_session_clock(real, tables.tick_times, tables.tick_clock)
+        name, tables = self.signal_named(name), self.tables
+        labels, real = self.info["signals"][name]["labels"], None
+        if self.info["signals"][name].get("simulated"):
+            ticks, samples = self.signal_positions(name)
+            times = tables.seconds(ticks)
+        else:
+            with reading(self._file) as database:
+                database.execute("BEGIN")
+                real, samples = logged_signal(database, name, tables.last, len(labels))
+            times = on_session_clock(real, tables.tick_times, tables.tick_clock)
         table = pd.DataFrame(samples.reshape(-1, len(labels)), columns=labels, copy=False)
         table.insert(0, "time_s", times)
         if clock and real is not None:
             table.insert(1, "clock_s", real)
         return table
+
+    def signal_named(self, name: str) -> str:
+        """The one of `signals` that this is, whatever its case."""
+        if not self.signals:
+            raise InputError(f"{self.path} has no side signals. They come from --signal.")
+        if (spelled := spelling_in(self.info["signals"], name)) is None:
+            raise unknown("signal", name, self.signals)
+        return spelled
+
+    def signal_positions(self, name: str) -> tuple[Array, Array]:
+        """The ticks, and ticks × axes of the position that the task had from a side signal."""
+        with reading(self._file) as database:
+            return logged_positions(database, self.signal_named(name), self.tables.last)
 
     @cached_property
     def bin_ticks(self) -> "pd.DataFrame":

@@ -11,7 +11,7 @@ from bmitask.session.replay import verify
 from bmitask.settings.control import CursorSettings
 from bmitask.settings.session import Settings
 from bmitask.settings.trials import TrialSettings
-from tests.support.scripted import Listed
+from support.scripted import Listed
 
 
 def gaze(x, y=0.0, age=0.0, stalled=False):

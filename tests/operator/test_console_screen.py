@@ -49,7 +49,7 @@ def views_of(task, settings=None):
     session = bmitask.simulate(task, "hand", duration=1.2, settings=settings, out="s")
     screen = ConsoleScreen(session.space, session.tick)
     tail = LogTail(Path("s"), session.space, reach=1, stride=screen.stride, screens=screen.kept)
-    screen.see(tail.new_rows())
+    screen.see(tail.new_rows(), {})
     return session, screen
 
 

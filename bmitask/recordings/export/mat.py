@@ -16,6 +16,7 @@ from .bins import bin_series, channel_labels, constants
 from .clocks import bin_clocks
 from .csv_file import table_of
 from .mat_format import write_variables
+from .signals import side_signal
 
 
 def write_mat(session: StoredSession, path: Path) -> None:
@@ -26,6 +27,8 @@ def write_mat(session: StoredSession, path: Path) -> None:
     }
     variables["settings_json"] = json.dumps(session.settings)
     variables["info_json"] = json.dumps({k: v for k, v in session.info.items() if k != "settings"})
+    if session.signals:
+        variables["signals"] = {name: _signal(session, name) for name in session.signals}
     if len(session.bins):
         variables |= constants(session, as_columns=False)
         variables["spikes"] = session.tables.counts()
@@ -41,6 +44,12 @@ def write_mat(session: StoredSession, path: Path) -> None:
 def save_variables(variables: dict[str, Any], path: Path) -> None:
     with whole_file(path) as scratch, scratch.open("wb") as file:
         write_variables(file, variables | {"bmitask_version": VERSION})
+
+
+def _signal(session: StoredSession, name: str) -> dict[str, Any]:
+    times, values, labels, units, rate = side_signal(session, name)
+    texts = {"label": np.array(labels, object), "unit": np.array(units, object)}
+    return times | {"values": values, "rate_hz": rate} | texts
 
 
 def _column(values: "pd.Series[Any]") -> Array:

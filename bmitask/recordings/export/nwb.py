@@ -29,6 +29,7 @@ from .clocks import MEANINGS as CLOCKS
 from .clocks import bin_clocks, real_times
 from .csv_file import table_of
 from .nwb_neural import add_neural, ecephys_module, packed, timing
+from .nwb_signals import add_signals
 from .nwb_tables import nwb_table
 from .subject import as_nwb_writes
 
@@ -92,6 +93,7 @@ def write_nwb(session: StoredSession, path: Path, neural: AlignedRecording | Non
             behaviour.add(nwb_table(DynamicTable, name, text, _retimed(rows, retime)))
     if len(session.bins):
         _add_bins(file, session, retime)
+    add_signals(file, session, retime)
     _add_clocks(file, session, retime)
     if neural and alignment:
         add_neural(file, neural, alignment.to_session, float(real[-1]))
