@@ -5,15 +5,15 @@ import linecache
 import re
 import sys
 from contextlib import suppress
-from importlib.metadata import entry_points
 from traceback import walk_tb
 from types import FrameType
 
 from .errors import RADIUS_HINT, InputError
+from .installed import Kind, registered
 
 
 class PluginError(InputError):
-    """A mistake in the code of a task, a decoder or a source. The message says where it is."""
+    """A mistake in the code of a plug-in. The message says where it is."""
 
 
 def is_library(module: str, file: str) -> bool:
@@ -30,8 +30,8 @@ def users_line(error: BaseException) -> str | None:
     """The deepest line of a plug-in that ``error`` passed through."""
     if isinstance(error, SyntaxError) and error.filename and error.lineno:
         return place(error.filename, error.lineno)
-    groups = ("bmitask.tasks", "bmitask.decoders", "bmitask.sources")
-    installed = {e.module.partition(".")[0] for group in groups for e in entry_points(group=group)}
+    kinds: tuple[Kind, ...] = ("task", "decoder", "source", "output")
+    installed = {e.module.partition(".")[0] for kind in kinds for e in registered(kind).values()}
 
     def is_users(frame: FrameType) -> bool:
         module, file = str(frame.f_globals.get("__name__")), frame.f_code.co_filename
@@ -53,6 +53,19 @@ def explained(error: BaseException) -> str:
     if "keyword argument 'radius'" in text:
         text += f". {RADIUS_HINT}"
     return text + (users_line(error) or "")
+
+
+def check_arguments(plugin: object, contract: type, *methods: str) -> None:
+    """A call with the wrong ones fails before it reaches any line of the user's."""
+    for name in methods:
+        wanted = list(inspect.signature(getattr(contract, name)).parameters)
+        try:
+            inspect.signature(getattr(plugin, name)).bind(*wanted[1:])
+        except TypeError:
+            raise PluginError(
+                f"{type(plugin).__name__} must have {name}({', '.join(wanted)}), with those "
+                f"arguments.{definition(getattr(plugin, name))}"
+            ) from None
 
 
 def definition(code: object) -> str:

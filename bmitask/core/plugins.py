@@ -9,19 +9,16 @@ from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
-from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path, PurePath
 from types import ModuleType
-from typing import Any, Literal
+from typing import Any
 from weakref import WeakValueDictionary
 
 from .errors import InputError, unknown
 from .files import user_path
+from .installed import Kind as Kind
+from .installed import registered as registered
 from .plugin_errors import PluginError, explained, users_line
-
-Kind = Literal["task", "decoder", "source", "paper", "adapter", "step"]
-"""An adapter is a decoder that is made of another library's model, and a step runs a `Target`
-that has the field of its name."""
 
 TRUSTED_MODULES_VARIABLE = "BMITASK_PLUGINS"
 
@@ -33,16 +30,6 @@ _files: dict[str, ModuleType] = {}
 """For each file name, the module that was loaded last."""
 _nested: WeakValueDictionary[str, type] = WeakValueDictionary()
 """Classes that their module doesn't hold, such as those that a function makes."""
-
-
-@cache
-def registered(kind: Kind) -> dict[str, EntryPoint]:
-    """The installed plug-ins of one kind, by name."""
-    return {entry.name: entry for entry in _entry_points().select(group=f"bmitask.{kind}s")}
-
-
-_entry_points = cache(entry_points)
-"""Reading them opens a file of every installed package, so it is done once for all kinds."""
 
 
 def spelled(name: str, known: Container[str]) -> str | None:
@@ -99,7 +86,10 @@ def load_class(kind: Kind, name: str, base: type, *, from_file: bool = False) ->
     """Like `load_plugin`, for a plug-in that has to be a subclass of ``base``."""
     found = load_plugin(kind, name, from_file=from_file)
     if not (isinstance(found, type) and issubclass(found, base)):
-        raise InputError(f"'{name}' isn't a {kind}: it must subclass bmitask.{base.__name__}.")
+        article = "an" if kind[0] in "aeiou" else "a"
+        raise InputError(
+            f"'{name}' isn't {article} {kind}: it must subclass bmitask.{base.__name__}."
+        )
     return found
 
 

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 _NAMES = ("SIGTERM", "SIGHUP", "SIGBREAK")
+REQUESTS_TO_TERMINATE = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
+ENDING_SIGNALS = [signal.SIGINT, *REQUESTS_TO_TERMINATE]
 
 
 @contextmanager
@@ -38,9 +40,10 @@ def finished_before_terminating() -> Iterator[None]:
 @contextmanager
 def _handled(handle: Callable[[int], None]) -> Iterator[None]:
     """A signal that is already handled or ignored, as by a session or by nohup, is left alone."""
-    numbers = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
     is_main = threading.current_thread() is threading.main_thread()
-    numbers = [each for each in numbers if is_main and signal.getsignal(each) == signal.SIG_DFL]
+    numbers = [
+        n for n in REQUESTS_TO_TERMINATE if is_main and signal.getsignal(n) == signal.SIG_DFL
+    ]
     for each in numbers:
         signal.signal(each, lambda number, _: handle(number))
     try:

@@ -8,14 +8,15 @@ from collections.abc import Callable
 from importlib.util import find_spec
 from random import SystemRandom
 from threading import Condition, Event
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from ..core.errors import InputError
 from ..core.priority import bin_due
 from ..core.supervision import Supervisor
 from ..loop.frame import Frame
 from ..settings.rig import PulseSettings, RewardSettings, SyncSettings
-from .pulse_helper import PulseHelper
+from . import pulse_process
+from .helper_process import HelperProcess
 from .pulse_process import RETRY, Report, Valve
 
 LOOK_PERIOD = 0.05
@@ -107,7 +108,9 @@ class PulseLine:
     def _start(self) -> str | None:
         """Start a process, and wait until its port is ready. Give the reason if it isn't."""
         self._greeting, self._hung_up = None, False
-        self._helper = PulseHelper(self._for_helper, self._supervisor, self._hear)
+        module = pulse_process.__name__
+        self._helper = HelperProcess(module, self.part, self._supervisor, self._hear)
+        self._helper.send(self._for_helper)
         deadline = time.perf_counter() + LONGEST_START + self._settings.settle
         fault: str | None = "its process didn't start"
         try:
@@ -160,7 +163,10 @@ class PulseLine:
                 helper.send(request)
             if ends:
                 told_to_end = True
-                helper.end(at_once=not self._finishing)
+                if self._finishing:
+                    helper.send(None)
+                else:
+                    helper.hang_up()
             bin_due.wait()
             if helper.trouble() == "was suspended":
                 return "was suspended"
@@ -180,7 +186,8 @@ class PulseLine:
         else:
             self._answer_due = math.inf
 
-    def _hear(self, report: Report | None) -> None:
+    def _hear(self, fields: list[Any] | None) -> None:
+        report = None if fields is None else Report(*fields)
         with self._changed:
             if report is None:
                 self._hung_up = True

@@ -1,6 +1,5 @@
 """Trying a lab's own task and decoder on made-up data, before a subject's time is spent."""
 
-import inspect
 import math
 import warnings
 
@@ -9,7 +8,7 @@ import numpy as np
 from ..core.axes import Axes
 from ..core.channels import Channels
 from ..core.errors import InputError
-from ..core.plugin_errors import PluginError, definition, explained
+from ..core.plugin_errors import PluginError, check_arguments, definition, explained
 from ..core.plugins import is_built_in, short_name
 from ..core.recording import Recording
 from ..core.threads import one_thread
@@ -38,7 +37,7 @@ def dry_run(plan: Plan, channels: Channels | None = None) -> None:
     for task in {id(block.task): block.task for block in plan.blocks}.values():
         if is_built_in("task", type(task)):
             continue
-        _check_arguments(task, Task, "targets")
+        check_arguments(task, Task, "targets")
         try_task(task, plan.settings, plan.settings.loop.ticks(LONGEST_STEP))
     channels = channels or Channels(plan.settings.neurons.count)
     for decoder in plan.decoders:
@@ -46,21 +45,8 @@ def dry_run(plan: Plan, channels: Channels | None = None) -> None:
             _dry_run_decoder(decoder, plan.settings, channels, plan.space.axes)
 
 
-def _check_arguments(plugin: object, contract: type, *methods: str) -> None:
-    """A call with the wrong ones fails before it reaches any line of the user's."""
-    for name in methods:
-        wanted = list(inspect.signature(getattr(contract, name)).parameters)
-        try:
-            inspect.signature(getattr(plugin, name)).bind(*wanted[1:])
-        except TypeError:
-            raise PluginError(
-                f"{type(plugin).__name__} must have {name}({', '.join(wanted)}), with those "
-                f"arguments.{definition(getattr(plugin, name))}"
-            ) from None
-
-
 def _dry_run_decoder(decoder: Decoder, settings: Settings, channels: Channels, axes: Axes) -> None:
-    _check_arguments(decoder, Decoder, "learn", "prepare", "start", "update")
+    check_arguments(decoder, Decoder, "learn", "prepare", "start", "update")
     if decoder.law not in LAWS:
         raise PluginError(
             f"A decoder's law can't be {decoder.law!r}. Choose from: {', '.join(LAWS)}."

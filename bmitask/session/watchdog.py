@@ -12,6 +12,7 @@ from traceback import walk_stack
 
 from ..core.errors import InputError, SessionFault
 from ..core.plugin_errors import is_library, place
+from ..core.termination import ENDING_SIGNALS
 from .run import Run
 
 LOOK_PERIOD = 0.05
@@ -114,10 +115,10 @@ def stopped_by_signals(run: Run, wanted: bool = True) -> Iterator[None]:
     if not wanted or threading.current_thread() is not threading.main_thread():
         yield
         return
-    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
     # A hang-up that the user chose to ignore, with nohup, stays ignored.
-    numbers = [n for n in numbers if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN]
+    numbers = [
+        n for n in ENDING_SIGNALS if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN
+    ]
     before = {number: signal.signal(number, lambda *_: run.stop()) for number in numbers}
     try:
         yield

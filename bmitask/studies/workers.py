@@ -19,9 +19,9 @@ import psutil
 from joblib import Parallel, cpu_count, delayed
 
 from ..core.errors import InputError
+from ..core.job_shipping import JobShipper, ShippedJob
 from ..core.plugin_errors import explained, users_line
 from ..core.progress import shown_if_slow
-from .job_shipping import JobShipper, ShippedJob
 
 Job = TypeVar("Job")
 

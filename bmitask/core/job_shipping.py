@@ -12,9 +12,9 @@ from typing import Any
 
 import cloudpickle
 
-from ..core.errors import InputError
-from ..core.plugin_errors import is_library
-from ..core.plugins import importing_from, plugin_folders
+from .errors import InputError
+from .plugin_errors import is_library
+from .plugins import importing_from, plugin_folders
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class JobShipper:
             return ShippedJob(data, self._folders)
         except Exception as error:
             raise InputError(
-                f"A task or a decoder can't be sent to another process: {error}. Make such an "
+                f"A plug-in can't be sent to another process: {error}. Make such an "
                 "object in the method that needs it."
             ) from error
 

@@ -1,31 +1,31 @@
-"""The session's end of a process that works a line of pulses."""
+"""The session's end of a process that works a device. They talk in lines of JSON."""
 
 import json
 import subprocess
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from io import BufferedReader
 from typing import Any
 
 from ..core.supervision import Supervisor, process_trouble
-from . import pulse_process
-from .pulse_process import Report
 
 LONGEST_KILL = 5.0
 """A process that is stuck in a driver can't be killed. It is left after this many seconds."""
 
 
-class PulseHelper:
-    """Starts it. ``hear`` gets each of its reports from another thread, and at its end None."""
+class HelperProcess:
+    """Starts a module. ``hear`` gets each list that it prints, from another thread, and then None.
+
+    Args:
+        part: What it works, for messages.
+    """
 
     def __init__(
-        self,
-        settings: Mapping[str, Any],
-        supervisor: Supervisor,
-        hear: Callable[[Report | None], None],
+        self, module: str, part: str, supervisor: Supervisor, hear: Callable[[Any], None]
     ) -> None:
         self.process: Any = subprocess.Popen(
-            [sys.executable, "-P", "-m", pulse_process.__name__],
+            [sys.executable, "-P", "-m", module],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             bufsize=0,
@@ -33,25 +33,21 @@ class PulseHelper:
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
-        self.send(settings)
 
         def listen() -> None:
             for report in self._reports():
                 hear(report)
             hear(None)
 
-        self._listener = supervisor.start_thread(f"The {settings['part']}'s listener", listen)
+        self._listener = supervisor.start_thread(f"The {part}'s listener", listen)
 
     def send(self, message: object) -> None:
         """A process that can't be reached is found out by `trouble`."""
         with suppress(OSError, ValueError):
             self.process.stdin.write(json.dumps(message).encode() + b"\n")
 
-    def end(self, *, at_once: bool) -> None:
-        """Have it lower the line and end: at once, or after the pulses that it owes."""
-        if not at_once:
-            self.send(None)
-            return
+    def hang_up(self) -> None:
+        """End its input, as the death of this process would."""
         with suppress(OSError):
             self.process.stdin.close()
 
@@ -61,15 +57,14 @@ class PulseHelper:
     def kill(self) -> None:
         """Afterwards, all that it said has been heard."""
         self.process.kill()
-        self.end(at_once=True)
+        self.hang_up()
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(LONGEST_KILL)
         self._listener.join(LONGEST_KILL)
 
-    def _reports(self) -> Iterator[Report]:
-        with suppress(OSError), self.process.stdout as lines:
+    def _reports(self) -> Iterator[list[Any]]:
+        with suppress(OSError), BufferedReader(self.process.stdout) as lines:
             for line in lines:
-                with suppress(
-                    ValueError, TypeError
-                ):  # Something that Python printed as it started.
-                    yield Report(*json.loads(line))
+                with suppress(ValueError):  # Something that Python printed as it started.
+                    if isinstance(report := json.loads(line), list):
+                        yield report
