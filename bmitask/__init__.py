@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .decoding.conformance import check_decoder
     from .decoding.create import create_decoder
     from .decoding.loading import load_decoder
+    from .devices.output import Output, OutputCommand
     from .paradigm.geometry import Vector, coordinates
     from .paradigm.shapes import Box, Disc, Goal, Line, Picture, Ring, Shape, Text
     from .paradigm.signals import Reading
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from .paradigm.task import Progress, Score, Task, TaskSettings, balanced
     from .recordings.load import load_recording
     from .session.remote import connect
+    from .settings.rig import OutputSettings
     from .sources.base import Chunk, DigitalChange, Source, SourceInfo
     from .sources.conformance import check_source
     from .storage.alignment import Aligned
@@ -55,6 +57,9 @@ __all__ = [
     "Line",
     "Now",
     "Outcome",
+    "Output",
+    "OutputCommand",
+    "OutputSettings",
     "Parameters",
     "Picture",
     "Progress",
@@ -106,6 +111,7 @@ _HOMES = {
     "decoding.conformance": ("check_decoder",),
     "decoding.create": ("create_decoder",),
     "decoding.loading": ("load_decoder",),
+    "devices.output": ("Output", "OutputCommand"),
     "paradigm.geometry": ("Vector", "coordinates"),
     "paradigm.shapes": ("Box", "Disc", "Goal", "Line", "Picture", "Ring", "Shape", "Text"),
     "paradigm.signals": ("Reading",),
@@ -115,6 +121,7 @@ _HOMES = {
     "paradigm.task": ("Progress", "Score", "Task", "TaskSettings", "balanced"),
     "recordings.load": ("load_recording",),
     "session.remote": ("connect",),
+    "settings.rig": ("OutputSettings",),
     "storage.alignment": ("Aligned",),
     "sources.base": ("Chunk", "DigitalChange", "Source", "SourceInfo"),
     "sources.conformance": ("check_source",),

@@ -13,6 +13,7 @@ from ..core.files import user_path
 from ..core.progress import shown_if_slow
 from ..core.recording import Recording
 from ..decoding.create import DecoderLike
+from ..devices.output import OutputLike
 from ..session.outputs import choose_network, rig_outputs
 from ..session.plan import make_plan
 from ..session.resume import Resumed
@@ -39,6 +40,7 @@ def play(
     publish: bool = False,
     network: bool = False,
     console: bool = False,
+    output: OutputLike | None = None,
 ) -> Session:
     """Play a task in a window, until its time is up or you press Esc.
 
@@ -54,6 +56,7 @@ def play(
         publish: Publish the cursor, the target and the events over LSL.
         network: Publish them on the local network, and not only on this machine.
         console: Also serve the operator's web page.
+        output: A device that is given each tick's command: a name, a file, a class or an object.
     """
     from ..devices.open_hand import open_hand
     from ..display.window import Window
@@ -71,7 +74,8 @@ def play(
         hand = open_hand(input.lower(), plan.settings, window, plan.space)
         for line in (*window.notes, *hand.notes):
             _say(line)
-        with rig_outputs(plan, _say, publish=publish, console=console) as outputs:
+        with rig_outputs(plan, _say, publish=publish, console=console, output=output) as outputs:
+            outputs.open_device(plan)
             outcome = play_game(window, plan, hand, folder, [outputs.attach])
     return Session._wrapping(outcome.run.session())
 
@@ -143,6 +147,7 @@ def live(
     network: bool = False,
     console: bool = False,
     wait: str | Sequence[str] = (),
+    output: OutputLike | None = None,
 ) -> Session:
     """Run a task on an amplifier or an LSL stream. An interrupt ends the session in good order.
 
@@ -160,6 +165,7 @@ def live(
         network: Look for LSL streams on other machines too.
         console: Also serve the operator's web page.
         wait: Start once the ``operator`` resumes, or a ``recorder`` reads the markers.
+        output: A device that is given each tick's command: a name, a file, a class or an object.
     """
     from ..session.live import run_live
     from ..sources.lsl.network import configure
@@ -177,6 +183,7 @@ def live(
         device=input,
         console=console,
         waits=[wait] if isinstance(wait, str) else wait,
+        output=output,
     )
     return Session._wrapping(run.session())
 

@@ -10,7 +10,7 @@ from .output import print_json, print_table
 
 
 def command(as_json: options.Json = False) -> None:
-    """List the tasks, decoders and sources that are installed.
+    """List the tasks, decoders, sources and outputs that are installed.
 
     It also lists the tasks' presets, and the papers that `reproduce` knows.
 
@@ -50,6 +50,7 @@ def command(as_json: options.Json = False) -> None:
         "decoders": described("decoder"),
         "papers": described("paper"),
         "sources": {address(name): text for name, text in described("source").items()},
+        "outputs": described("output"),
     }
     taken = {name: axes_taken(name) for name in groups["decoders"]}
     if as_json:
@@ -63,4 +64,5 @@ def command(as_json: options.Json = False) -> None:
     }
     notes = {"decoders": f": each takes {describe_counts('any')}, unless its line says otherwise"}
     for title, group in groups.items():
-        print_table(group.items(), title=title.capitalize() + notes.get(title, ""))
+        if group:
+            print_table(group.items(), title=title.capitalize() + notes.get(title, ""))

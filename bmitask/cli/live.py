@@ -32,6 +32,7 @@ def command(
             "the subject calibrates by watching.",
         ),
     ] = None,
+    output: options.Output = None,
     network: Network = False,
     console: options.Console = False,
     waits: Annotated[
@@ -86,5 +87,6 @@ def command(
         device=device,
         console=console,
         waits=waits or (),
+        output=options.only_output(output),
     )
     print_run(run, session.as_json)

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from ..core.errors import InputError
 from ..settings.layers import user_table
 from .parsing import parse_time
 
@@ -29,6 +30,14 @@ Resume = Annotated[
 ]
 Console = Annotated[
     bool, Option("--console", help="Also serve the operator's web page, and print its address.")
+]
+Output = Annotated[
+    list[str] | None,
+    Option(
+        "--output",
+        metavar="FILE.py",
+        help="Give each tick's command to a device, through your own file.py or an installed name.",
+    ),
 ]
 SessionFolder = Annotated[Path, Argument(metavar="SESSION", help="A session's folder.")]
 DecoderName = Annotated[
@@ -115,6 +124,13 @@ class SessionOptions(RunOptions):
     def decoder_or(self, default: str) -> str | None:
         """None leaves it to the session that is resumed."""
         return default if self.decoder is None and self.resume is None else self.decoder
+
+
+def only_output(given: list[str] | None) -> str | None:
+    """A repeated option would otherwise leave a device out in silence."""
+    if given and len(given) > 1:
+        raise InputError("A session has one --output. For several devices, let one drive them all.")
+    return given[0] if given else None
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -36,6 +36,7 @@ def command(
         bool, Option("--publish", help="Publish the cursor, the target and the events over LSL.")
     ] = False,
     network: Network = False,
+    output: options.Output = None,
     console: options.Console = False,
 ) -> None:
     """Play a task with a joystick, a mouse or the keyboard.
@@ -57,6 +58,7 @@ def command(
     from ..session.play import plan_game
 
     refuse_taken(session.out)
+    own_output = options.only_output(output)
     choose_network(publish=publish, network=network)
     device, table = device.lower(), session.settings()
     decoder = session.decoder_or("hand")
@@ -83,7 +85,10 @@ def command(
         waits = is_visible() and session.duration is None and not session.as_json
         buttons = ("Close",) if session.out else (AGAIN, "Close")
         while True:
-            with rig_outputs(plan, note, publish=publish, console=console) as outputs:
+            with rig_outputs(
+                plan, note, publish=publish, console=console, output=own_output
+            ) as outputs:
+                outputs.open_device(plan)
                 outcome = play_game(window, plan, hand, session.out, [outputs.attach])
             if outcome.remark:
                 note(outcome.remark)

@@ -27,6 +27,7 @@ NO_EFFECT = {
     "array",
     "sync",
     "realtime",
+    "output",
 }
 
 LATER_SETTINGS = (
@@ -38,6 +39,7 @@ LATER_SETTINGS = (
     "cursor.pivot",
     "cursor.ramp",
     "cursor.clamp",
+    "cursor.signal",
     "calibration.rehearse",
     "calibration.ends",
     "calibration.at_chance",

@@ -135,10 +135,10 @@ class Block:
 
     def for_fitting(self, control: Control, duration: float) -> "Block":
         """A calibration on this block's task, with nothing that would disturb the fit."""
-        cursor = CursorSettings(full_speed=self.cursor.full_speed)
+        cursor = CursorSettings(full_speed=self.cursor.full_speed, signal=self.cursor.signal)
         if control == "decoder":
             plain = {"gain": 1, "rotation": 0, "delay": 0, "smoothing": 0, "ramp": 0, "clamp": None}
-            cursor = self.cursor.model_copy(update=plain)
+            cursor = self.cursor.on_screen().model_copy(update=plain)
         kept = {name: getattr(self, name) for name in SECTIONS}
         kept |= {"cursor": cursor, "staircase": StaircaseSettings(), "decoder": self.decoder}
         kept["perturbation"] = PerturbationSettings()

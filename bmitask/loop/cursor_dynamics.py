@@ -115,6 +115,9 @@ LAWS: dict[str, type[CursorLaw]] = {
 
 
 class Cursor:
+    drive: Point | None = None
+    """If it is a real device: the velocity that this tick asks of it."""
+
     def __init__(
         self,
         settings: CursorSettings,
@@ -124,7 +127,7 @@ class Cursor:
         space: Space = THE_PLANE,
     ) -> None:
         self.position, self._space = position, space
-        name = default_law if settings.dynamics == "auto" else settings.dynamics
+        name = default_law if settings.dynamics in ("auto", "external") else settings.dynamics
         self._law = LAWS[name](settings, loop.tick, space)
         self.follows_position = name == "position"
         self.lag = self._law.lag + settings.smoothing
@@ -161,6 +164,9 @@ class Cursor:
         free = law.unconfined(self.position, position, velocity)
         # The usual case is spared two calls, which count in every tick of a simulation.
         self.position = free if abs(free) <= law.surely_inside else law.stopped_at_edge(free)
+
+    def place(self, position: Point) -> None:
+        self.position = position
 
     def rests_at(self, asked: Point) -> Point:
         """Where it will be if the input stays at this position, with no velocity."""

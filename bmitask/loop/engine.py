@@ -13,6 +13,7 @@ from .attempt import Attempt
 from .blocks import Block
 from .commands import CommandHandler
 from .cursor_dynamics import Cursor, OwnCursor
+from .external_cursor import ExternalCursor
 from .frame import UNDECODED, Decoded, Frame, Input, Phase, Response, Status, from_fields
 from .ideal_reach import REACTION_TIME, ideal_velocity
 from .loop_decoder import LoopDecoder
@@ -54,6 +55,7 @@ class Engine:
         )
         self._status: Status = "waiting"
         self._installed = ""
+        self._device: ExternalCursor | None = None
         self._assistance = 0.0
         self._assisted_ticks = self._adapted_ticks = 0
         """Ticks of decoder control since the assistance, or the adaptation, last changed."""
@@ -88,6 +90,8 @@ class Engine:
             trials.signals.update(tick_input.signals, self._needed_signals)
             if status == "running" and trials.signals.awaited:
                 status = "no-signal"
+        if self._device is not None:
+            self._device.see(trials.signals.read(self._device.signal))
         if self.operator.paused and status not in ("disk-full", *UNDECODED):
             status = "paused"
         elif status == "running" and self.awaits_decoder:
@@ -174,7 +178,10 @@ class Engine:
         self._adopt_rules()
         if effects.recentres:
             trials.interrupt(VOIDED)  # Or it could carry the cursor into the target.
-            self._recentre()
+            if self._device is None:
+                self._recentre()
+            else:
+                self._device.is_sent_home = True
         self._block_is_ending |= effects.ends_block
         self.done |= effects.stops
 
@@ -250,7 +257,8 @@ class Engine:
         if self.block.cursor.ramp and settings != before:
             trials.events.append(Event("ramp", settings.model_dump(include={"rotation", "gain"})))
         if afresh:
-            self._make_cursor(self.space.centre)
+            stays = self._device is not None and settings.dynamics == "external"
+            self._make_cursor(self._cursor.position if stays else self.space.centre)
         elif settings != before or (trials.own_cursor is None and self.block.redirects):
             old, old_own = self._cursor, trials.own_cursor
             self._make_cursor(old.position, old_own and old_own.position)
@@ -264,10 +272,12 @@ class Engine:
         law = self._hand_law if self.block.control == "hand" else "velocity"
         if self.block.control == "decoder" and self.decoding is not None:
             law, springs = self.decoding.decoder.law, self.decoding.decoder.springs
-            if springs and settings.dynamics == "auto":
+            if springs and settings.dynamics in ("auto", "external"):
                 fitted = {"mass": 1.0, "stiffness": springs[0], "viscosity": springs[1]}
                 settings = settings.model_copy(update=fitted)
-        cursor = self._cursor = Cursor(settings, self._loop, law, position, self.space)
+        kind = ExternalCursor if settings.dynamics == "external" else Cursor
+        cursor = self._cursor = kind(settings, self._loop, law, position, self.space)
+        self._device = cursor if isinstance(cursor, ExternalCursor) else None
         self.trials.rotation, self.trials.own_cursor = settings.rotation, None
         if own_position is not None or settings.rotation or self.block.redirects:
             at = position if own_position is None else own_position
@@ -282,7 +292,7 @@ class Engine:
         self._cursor.recentre()
         if self.trials.own_cursor is not None:
             self.trials.own_cursor.recentre()
-        self.trials.start_from_centre()
+        self.trials.start_from(self._cursor.position)
         self.trials.events.append(Event("reset", {}))
 
     def _show_step(self, tick_input: Input) -> None:
@@ -290,11 +300,16 @@ class Engine:
         if self._block_is_ending or self.schedule.current.over:
             self._block_is_ending = True
             return
+        resets = trials.between_trials and block.trial.reset is not False
+        if (device := self._device) is not None and (resets or device.is_sent_home):
+            resets = device.steer_home(self.tick)
+            if not resets:
+                return
         fixation = trials.fixation
         if fixation and trials.between_trials and trials.waits_for_fixation(fixation):
             return
         rests_at = cursor.position
-        if trials.between_trials and block.trial.reset is not False:
+        if resets:
             self._recentre()
             by_hand = block.control == "hand"
             rests_at = cursor.rests_at(tick_input.position) if by_hand else cursor.position
@@ -363,7 +378,7 @@ class Engine:
         if moving:
             cursor.move(position, velocity)
         if own is not None and (clamp := self.trials.clamp) is not None:
-            cursor.position = clamp.place(own.position)
+            cursor.place(clamp.place(own.position))
 
     def _frame(self, tick_input: Input, decoded: Decoded | None, drain: bool = True) -> Frame:
         trials, current = self.trials, self.schedule.current
@@ -398,5 +413,6 @@ class Engine:
             trials.phase if self._status == "running" else _NOT_RUNNING,
             self._response,
             trials.drawing,
+            self._cursor.drive,
         )
         return from_fields(Frame, fields)

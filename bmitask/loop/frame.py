@@ -122,6 +122,8 @@ class Frame(NamedTuple):
     phase: Phase = Phase()
     response: Response = Response()
     drawing: Drawing = Drawing()
+    drive: Point | None = None
+    """With ``cursor.dynamics=external``: the velocity that is asked of the device."""
 
     @property
     def target_position(self) -> Point | None:

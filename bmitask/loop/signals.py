@@ -9,7 +9,8 @@ from .frame import Frame
 
 def signals_needed(block: Block) -> tuple[str, ...]:
     """Those without which its rules can't be followed. Its steps may read others too."""
-    return tuple(filter(None, [block.trial.fixate]))
+    device = block.cursor.signal if block.cursor.dynamics == "external" else ""
+    return tuple(filter(None, [block.trial.fixate, device]))
 
 
 def require_signals(needed: Iterable[str], present: Mapping[str, object]) -> None:

@@ -98,8 +98,8 @@ class TrialStates:
         self.resting = int(not fixation.lets_trial_begin(gaze))
         return bool(self.resting)
 
-    def start_from_centre(self) -> None:
-        self._sequence.previous, self._sequence.previous_acquired = self._space.centre, True
+    def start_from(self, cursor: Point) -> None:
+        self._sequence.previous, self._sequence.previous_acquired = cursor, True
 
     def show(self, tick: int, cursor: Point, rests_at: Point, assisted: bool) -> bool:
         """Show the next step. False means that the task has no more.

@@ -29,6 +29,7 @@ LAWS = {
     "virtual-mass": "pushed the cursor as a virtual mass",
     "mixed": "moved the cursor by a mixture of position and velocity",
     "spring": "pulled the cursor with virtual springs",
+    "external": "drove a device, whose measured position was the cursor",
 }
 TUNING = {
     "linear": "linear tuning to velocity and position",

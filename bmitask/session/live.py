@@ -11,6 +11,7 @@ from ..core.channels import Channels
 from ..core.errors import InputError, unknown
 from ..core.seeds import new_seed
 from ..decoding.base import Decoder, LawName
+from ..devices.output import OutputLike
 from ..loop.frame import Frame, Input, InputSource
 from ..settings.voltage import VoltageSettings
 from ..sources.address import parse_address
@@ -57,6 +58,7 @@ def run_live(
     device: str | None = None,
     console: bool = False,
     waits: Collection[str] = (),
+    output: OutputLike | None = None,
 ) -> Run:
     """Run it to its end. Whatever can be refused is refused before the folder is made.
 
@@ -82,7 +84,14 @@ def run_live(
         hand, law = _open_hand(device, plan, window, say)
         # Before the wait, so that a recorder or a simulated subject can connect meanwhile.
         outputs = stack.enter_context(
-            rig_outputs(plan, say, publish=True, spike_stream=JOINER.join(shown), console=console)
+            rig_outputs(
+                plan,
+                say,
+                publish=True,
+                spike_stream=JOINER.join(shown),
+                console=console,
+                output=output,
+            )
         )
         if "recorder" in waits and outputs.outlets is not None:
             markers = f"{settings.stream.publish}-markers"
@@ -109,6 +118,7 @@ def run_live(
         for connection in connections:
             check_bin(connection.layout, plan.settings.loop.bin_width)
         dry_run(plan, channels)
+        outputs.open_device(plan, has_operator=console or "operator" in waits or not headless)
         source = StreamSource(
             connections,
             plan.settings,

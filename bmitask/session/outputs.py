@@ -1,4 +1,4 @@
-"""A session's outputs: messages, the reward and sync lines, published streams and the console."""
+"""A session's outputs: messages, lines of pulses, published streams, the console, a device."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any, Self
 
 from ..core.errors import InputError
 from ..core.supervision import Supervisor, supervising
+from ..devices.output import OutputLike
 from ..devices.pulse_lines import Pulse, RewardLine, SyncLine
 from ..loop.frame import Frame, Sink
 from ..storage.log import SessionLog
 from .console_process import ConsoleProcess
+from .device_output import DeviceOutput
 from .plan import Plan
 from .run import Run
 
@@ -111,6 +113,7 @@ class Outputs:
 
             outlets = published.TaskOutlets(settings.stream.publish, spike_stream, plan.space)
             self.outlets = stack.enter_context(outlets)
+        self._device: DeviceOutput | None = None
         self._valve = self._sync = None
         if settings.sync.port and settings.sync.port == settings.reward.port:
             raise InputError("sync.port and reward.port are the same. Give each a port of its own.")
@@ -118,6 +121,17 @@ class Outputs:
             self._sync = stack.enter_context(SyncLine(settings.sync, self.supervisor))
         if settings.reward.port:
             self._valve = stack.enter_context(RewardLine(settings.reward, self.supervisor))
+
+    def load_device(self, output: OutputLike | None, plan: Plan) -> None:
+        if output is not None:
+            self._device = self._stack.enter_context(DeviceOutput(output, plan, self.supervisor))
+        elif plan.settings.output:
+            self.supervisor.say("No device is driven: there are output settings, but no --output.")
+
+    def open_device(self, plan: Plan, *, has_operator: bool = True) -> None:
+        """Call this after the dry run, with the final plan."""
+        if self._device is not None:
+            self._device.open(plan, has_operator=has_operator)
 
     def attach(self, run: Run) -> None:
         if self.console and run.log is not None:
@@ -133,6 +147,8 @@ class Outputs:
             )
             sinks.append(self._stack.enter_context(feed))
         run.sinks += [sink for sink in sinks if sink is not None]
+        if self._device is not None:
+            self._device.attach(run)
         if self._valve is not None:
             _attach_valve(self._valve, run)
         if self._sync is not None and run.log is not None:
@@ -147,10 +163,12 @@ def rig_outputs(
     publish: bool,
     spike_stream: str = "",
     console: bool = False,
+    output: OutputLike | None = None,
 ) -> Iterator[Outputs]:
     with ExitStack() as stack:
         outputs = Outputs(plan, say, stack, spike_stream if publish else None)
         outputs.console = console
+        outputs.load_device(output, plan)
         yield outputs
 
 

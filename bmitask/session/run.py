@@ -87,6 +87,8 @@ class Run:
         if not all(is_built_in("task", type(block.task)) for block in plan.blocks):
             report = partial(self.supervisor.report, "task-fault")
             TaskTimer(self.engine.trials, plan.settings.loop.tick, report)
+        self.after_ticks: list[Callable[[], None]] = []
+        """Called on the loop's thread as soon as it has stopped, unless it is stuck."""
         self.at_end: list[Callable[[], None]] = []
         """Called after the last tick, however it ends, while the log is still open."""
         self._source, self._gate = source, gate
@@ -161,11 +163,13 @@ class Run:
                 for refusal in refusals:
                     self.supervisor.report("realtime", refusal)
                 deque(self.ticks(), maxlen=0)
+                self._after_ticks()
                 self.engine.finish_tick()
                 self._score_shuffled_control()
         except BaseException as error:
             if not self.abandoned:
                 self.supervisor.fail(error)
+            self._after_ticks()
 
     def finish(self) -> None:
         """Call each of ``at_end``, and complete the log. A second call does nothing."""
@@ -238,6 +242,10 @@ class Run:
         """A live source calls this, on the loop's thread, shortly before a bin ends."""
         if (decoder := self.decoder) is not None:
             decoder.anticipate_bin()
+
+    def _after_ticks(self) -> None:
+        while self.after_ticks:
+            self.after_ticks.pop()()
 
     def _after_bin(self, frame: Frame, counts: Array) -> None:
         """What can wait until the cursor has moved, and the sinks have it."""

@@ -29,6 +29,7 @@ def shuffled_control_scores(
     """
     limits: dict[str, Any] = dict.fromkeys(("trials", "successes", "advance", "stage"))
     block = replace(last.block, kind="test", fits=False, duration=DURATION, **limits)
+    block = replace(block, cursor=block.cursor.on_screen())
     block = block.changed({"assist.level": 0, "adaptation.method": "none", "trial.fixate": ""})
     engine, tally = (
         Engine(settings, [block], "velocity", channels),

@@ -1,4 +1,4 @@
-"""What tasks and decoders share: settings, and a way to make another like a given one."""
+"""What tasks, decoders and outputs share: settings, and a way to make another like a given one."""
 
 import inspect
 import json
@@ -69,7 +69,7 @@ _BOOKKEEPING = ("_blueprint", "_chosen")
 
 @dataclass(frozen=True)
 class Blueprint(Generic[Made]):
-    """Everything but the settings that went into a task or a decoder."""
+    """Everything but the settings that went into a plug-in."""
 
     kind: type[Made]
     arguments: tuple[Any, ...] = ()
@@ -153,12 +153,12 @@ def own_copy(value: Value) -> Value:
 
 
 def _contract(kind: type[Configurable]) -> type[Configurable]:
-    """`bmitask.Task` or `bmitask.Decoder`."""
+    """`bmitask.Task`, `bmitask.Decoder` or `bmitask.Output`."""
     return next((base for base in kind.__mro__ if Configurable in base.__bases__), Configurable)
 
 
 def _settings(kind: type[Configurable]) -> type[Section]:
-    return _contract(kind).Settings if kind.plugin_kind == "decoder" else Section
+    return Section if kind.plugin_kind == "task" else _contract(kind).Settings
 
 
 def _not_settings(kind: type[Configurable], keywords: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,8 +1,8 @@
 """Settings of the loop: its clock, the cursor, calibration and adaptation."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from .section import Section
 
@@ -41,8 +41,13 @@ class LoopSettings(Section):
 class CursorSettings(Section):
     """These say how the hand or the decoder moves the cursor."""
 
-    dynamics: Literal["auto", "position", "velocity", "virtual-mass", "mixed", "spring"] = "auto"
-    """The cursor law. `auto` is the decoder's own, or the hand's when there is no decoder."""
+    dynamics: Literal[
+        "auto", "position", "velocity", "virtual-mass", "mixed", "spring", "external"
+    ] = "auto"
+    """The cursor law. `auto` is the decoder's own, or the hand's when there is no decoder. With
+    `external`, the cursor is wherever `signal` says that a device is."""
+    signal: str = ""
+    """The side signal that gives the true position of the device that `--output` drives."""
     gain: float = Field(1.0, gt=0, le=100)
     """Scales the decoder's output, or the hand's without one. It is 1 during calibration."""
     rotation: float = Field(0.0, ge=-360, le=360)
@@ -71,6 +76,19 @@ class CursorSettings(Section):
     """For `spring`: the drag, in mass/s."""
     full_speed: float = Field(25.0, gt=0, le=1000)
     """The speed that a joystick's full deflection or a held key asks for, in cm/s."""
+
+    @model_validator(mode="after")
+    def _device_is_seen(self) -> Self:
+        if self.dynamics == "external" and not self.signal:
+            raise ValueError(
+                "cursor.dynamics=external needs the signal that gives the device's position. Set "
+                "cursor.signal=NAME, and add --signal NAME=ADDRESS."
+            )
+        return self
+
+    def on_screen(self) -> Self:
+        """The same, for a cursor that moves with no device."""
+        return self.model_copy(update={"dynamics": "auto"}) if self.dynamics == "external" else self
 
 
 class CalibrationSettings(Section):

@@ -1,4 +1,4 @@
-"""Settings of a live rig: its streams, its channels, its reward and its sync pulses."""
+"""Settings of a live rig: its streams, its channels, its pulses and its output."""
 
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -119,6 +119,32 @@ class SyncSettings(PulseSettings):
     """The serial port that gets sync pulses, for an amplifier's digital input to record."""
     duration: float = Field(0.02, ge=0.001, le=0.1)
     """A pulse's length, in seconds."""
+
+
+class OutputSettings(Section):
+    """These hold for any output. Subclass this to give yours more settings, or other defaults."""
+
+    max_speed: float = Field(10.0, gt=0, le=1000)
+    """The fastest that the device is asked to move, in cm/s. The whole range of an axis that isn't
+    a length counts as 25 cm."""
+    timeout: float = Field(0.25, ge=0.02, le=10)
+    """The device is told to stop if it can't be given a fresh command for this many seconds."""
+    hung_after: float = Field(2.0, ge=0.1, le=600)
+    """An output that stays in one call for this many seconds has failed. Only `open` has longer."""
+    in_calibration: bool = False
+    """Whether the device also follows the cursor while a decoder is calibrated."""
+    max_lead: float = Field(2.0, gt=0, le=100)
+    """With `cursor.dynamics=external`: how far a command's position may be ahead of the device, in
+    cm. It keeps a device that was held back from lunging when it is let go."""
+
+    @model_validator(mode="after")
+    def _stops_first(self) -> Self:
+        if self.hung_after <= self.timeout:
+            raise ValueError(
+                f"output.hung_after is {self.hung_after:g} s, and must be longer than "
+                f"output.timeout, {self.timeout:g} s. Change one of them."
+            )
+        return self
 
 
 class RealTimeSettings(Section):

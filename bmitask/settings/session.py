@@ -18,12 +18,22 @@ from .control import (
 )
 from .display import DisplaySettings, JoystickSettings
 from .layers import flatten
-from .rig import ChannelSettings, RealTimeSettings, RewardSettings, StreamSettings, SyncSettings
+from .rig import (
+    ChannelSettings,
+    OutputSettings,
+    RealTimeSettings,
+    RewardSettings,
+    StreamSettings,
+    SyncSettings,
+)
 from .section import Section
 from .signals import GazeSettings, SignalSettings
 from .subject import FaultSettings, MonkeySettings, NeuronSettings, SubjectSettings
 from .trials import StaircaseSettings, TrainingSettings, TrialSettings
 from .voltage import ArraySettings, VoltageSettings
+
+PLUGINS = ("task", "decoder", "output")
+"""The groups of settings that a plug-in checks, since it may add its own."""
 
 
 class BlockSettings(Section):
@@ -108,6 +118,7 @@ class Settings(Section):
     channels: ChannelSettings = Field(default_factory=ChannelSettings)
     reward: RewardSettings = Field(default_factory=RewardSettings)
     sync: SyncSettings = Field(default_factory=SyncSettings)
+    output: dict[str, Any] = Field(default_factory=dict)
     realtime: RealTimeSettings = Field(default_factory=RealTimeSettings)
     signals: dict[str, SignalSettings] = Field(default_factory=dict)
     blocks: tuple[BlockSettings, ...] = ()
@@ -133,7 +144,7 @@ class Settings(Section):
         for name, value in table.items():
             if name not in cls.model_fields:
                 raise _unknown_key(next(iter(flatten({name: value})), name), sections)
-            if (name in sections or name in ("task", "decoder")) and not isinstance(value, Mapping):
+            if (name in sections or name in PLUGINS) and not isinstance(value, Mapping):
                 raise InputError(f"'{name}' is a group of settings. Set one as {name}.KEY=VALUE.")
             if name in sections:
                 values[name] = sections[name].parse(value, name)
@@ -166,6 +177,7 @@ def _signals(table: object) -> dict[str, SignalSettings]:
 
 def _unknown_key(key: str, sections: Mapping[str, type[Section]]) -> InputError:
     keys = [f"{name}.{field}" for name, kind in sections.items() for field in kind.model_fields]
+    keys += [f"output.{field}" for field in OutputSettings.model_fields]
     # A bare key has most likely lost its section.
     if homes := [known for known in keys if known.endswith(f".{key}")]:
         choices = " or ".join(f"'{home}'" for home in homes)

@@ -28,7 +28,16 @@ PLUMBING = {
     "parse",
     "is_time",
 }
-ONLY_OPENED = ("Session", "Remote", "Now", "Aligned", "Progress", "TaskSettings", "DecoderSettings")
+ONLY_OPENED = (
+    "Session",
+    "Remote",
+    "Now",
+    "Aligned",
+    "Progress",
+    "TaskSettings",
+    "DecoderSettings",
+    "OutputSettings",
+)
 """A user gets or subclasses these, and never calls them."""
 
 

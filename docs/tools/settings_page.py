@@ -8,6 +8,7 @@ from bmitask.api.gym.environment import EPISODE
 from bmitask.core.plugins import load_plugin, registered
 from bmitask.session.play import CALIBRATION
 from bmitask.session.simulate import DEFAULTS
+from bmitask.settings.rig import OutputSettings
 from bmitask.settings.section import Section
 from bmitask.settings.session import BlockSettings, Settings
 from bmitask.settings.signals import SignalSettings
@@ -69,6 +70,7 @@ def page() -> str:
     about = " ".join(str(SignalSettings.__doc__).split())
     parts += ["### signals\n", f"{about}\n", table(SignalSettings, "signals.NAME.")]
     parts += ["### [[blocks]]\n", f"{BlockSettings.__doc__}\n", table(BlockSettings, "")]
+    parts += ["## Outputs\n", f"{OutputSettings.__doc__}\n", table(OutputSettings, "output.")]
     parts.append("## Tasks\n")
     for name in sorted(registered("task")):
         parts += [f"### {name}\n", table(load_plugin("task", name).Settings, "task.")]
