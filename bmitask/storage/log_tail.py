@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ..core.arrays import Array
 from ..core.files import is_on_network
 from ..loop.trial import Trial
-from ..paradigm.signals import NO_READINGS, Reading, Readings
+from ..paradigm.signals import Reading, Readings
 from ..paradigm.space import Space
 from .bins import unpack_all
 from .database import reading
@@ -34,7 +34,7 @@ class Shown(NamedTuple):
     aim: tuple[Any, ...]
     """It holds None if the step had no aim."""
     layers: list[str]
-    signals: Readings = NO_READINGS
+    signals: Readings
 
 
 class NewRows(NamedTuple):
@@ -129,6 +129,6 @@ class LogTail:
         query = f"SELECT {self._columns} FROM ticks WHERE tick > ? AND tick % ? = 0 ORDER BY tick"
         aim = 4 + self._axes
         return [
-            Shown._make((*row[:4], row[4:aim], row[aim:], stored_layers(database, row[0])))
+            Shown._make((*row[:4], row[4:aim], row[aim:], stored_layers(database, row[0]), {}))
             for row in database.execute(query, [since, self._stride]).fetchall()
         ]
