@@ -29,9 +29,9 @@ from bmitask.core.threads import one_thread
 from bmitask.settings.session import Settings
 from bmitask.sources.address import parse_address
 from bmitask.sources.array_feed import ArrayFeed
-from bmitask.sources.clock import clock
 from bmitask.sources.connecting import create_source, open_connection
 from bmitask.sources.health import Health
+from bmitask.sources.receiver import Consumer
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.amplifiers import PROGRAMS, elsewhere
@@ -90,21 +90,18 @@ def bare(kind, address):
             source.disconnect()
 
 
+class Discard(Consumer):
+    def take(self, received):
+        pass
+
+
 @one_thread
 def ours(address, front_end):
     settings = Settings.from_table({"voltage": {"baseline": 0.5}})
     connection = open_connection(address, settings.stream, lambda _: None)
-    feed = ArrayFeed(connection, settings, Health(), set(), None)
-
-    def step():
-        if front_end:
-            feed.fill(clock() + 0.1)
-            feed.bins.clear()
-        else:
-            feed.receiver.receive(clock() + 0.1, feed.binner.pull)
-
-    with closing(feed.receiver):
-        share = cpu_share(step)
+    feed = ArrayFeed(connection, settings, Health())
+    with feed.receiver.start(feed.binner if front_end else Discard(), feed.health):
+        share = cpu_share(lambda: time.sleep(0.1))
     assert not feed.health.lost
     return share
 

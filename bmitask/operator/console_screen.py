@@ -44,7 +44,7 @@ class ConsoleScreen:
         self.stride = max(round(PICTURE_PERIOD / tick), 1)
         """There is a view of each tick that is a multiple of this."""
         self.kept = max(round(SCREEN_TIME / tick / self.stride), 2)
-        self._views: list[View] = []
+        self.views: list[View] = []
         self._events: deque[Logged] = deque()
         self._phase, self._stay = PhaseReader(), Phase()
         self._backdrop = [_as_json(shape) for shape in self._projection.backdrop]
@@ -56,14 +56,14 @@ class ConsoleScreen:
         """``settings`` are those in force, by their dotted keys."""
         self._events += new_rows.events
         views = (self._view(shown, settings) for shown in new_rows.shown)
-        self._views = [*self._views, *views][-self.kept :]
+        self.views = [*self.views, *views][-self.kept :]
 
     def since(self, known: int) -> list[dict[str, Any]]:
         """The views after the tick ``known``, each with only the shapes that differ from the last.
 
         A layer is its length, and those shapes by their places in it.
         """
-        views, sent = self._views, []
+        views, sent = self.views, []
         before = next((view for view in views if view.tick == known), None)
         for view in (view for view in views if view.tick > known):
             old_layers = before.layers if before else [[]] * len(view.layers)

@@ -19,7 +19,7 @@ from ..storage.stored_session import StoredSession
 from ..storage.timeline import Timeline, channels_in
 from .console_contact import Contact
 from .console_diary import Diary
-from .console_screen import ConsoleScreen, theme_colours
+from .console_screen import ConsoleScreen, View, theme_colours
 from .console_signals import ConsoleSignals
 from .console_words import choice_in_words, fields, in_page_words
 
@@ -55,15 +55,16 @@ class ConsoleState:
         self._started = datetime.fromisoformat(session.info["started"]).timestamp()
         self._last_bin: float | None = None
         self._without_bins = 0.0
-        self._info = dict(session.info)
+        self.info = dict(session.info)
         self._rows: dict[int, Trial] = {}
         self._last_tick = 0
-        self._bins: deque[Array] = deque(maxlen=round(CHANNEL_TIME / session.bin_width))
+        self.recent_bins: deque[Array] = deque(maxlen=round(CHANNEL_TIME / session.bin_width))
         self._signals = ConsoleSignals()
-        self._timeline = Timeline(self._info)
+        self._timeline = Timeline(self.info)
         self._diary = Diary(self._timeline, session.tick)
         self._last_data_at = self._slow_due = time.monotonic()
         self._opened = time.time_ns()
+        self.scores: dict[str, Any] = {}
         self._fast: dict[str, Any] = {}
         self._slow: tuple[int, dict[str, Any]] = 0, {}
 
@@ -71,6 +72,10 @@ class ConsoleState:
     def period(self) -> float:
         """Between refreshes, in seconds. On a share, each has to copy the log."""
         return 0.05 if self._tail.is_local else 2.0
+
+    @property
+    def views(self) -> list[View]:
+        return self._screen.views
 
     def state(self, known: str, known_lines: int, known_tick: int) -> dict[str, Any]:
         """It leaves out what the page has: the slow part's version, diary lines and views."""
@@ -118,9 +123,9 @@ class ConsoleState:
 
     def _status(self, gone: bool, answer: dict[str, Any], unlogged: float) -> tuple[str, list[str]]:
         """The status, and whatever is wrong now. The log has had no tick for ``unlogged`` s."""
-        why = self._info.get("ended_by") or answer["ended_by"]
+        why = self.info.get("ended_by") or answer["ended_by"]
         ended_by = [in_page_words(why)] if why else []
-        if self._info.get("complete"):
+        if self.info.get("complete"):
             return "ended", ended_by
         if gone:
             unfinished = f"It didn't finish its log. What was saved is in {self._tail.folder}."
@@ -140,15 +145,15 @@ class ConsoleState:
         return status, alerts
 
     def _take_in(self, new_rows: NewRows) -> None:
-        self._info |= new_rows.info
+        self.info |= new_rows.info
         self._rows |= {row.target: row for row in new_rows.rows}
         self._last_tick = new_rows.tick
         self._signals.see(new_rows)
-        self._bins.extend(new_rows.spikes)
-        if self._info["mode"] == "live" and new_rows.last_bin and new_rows.last_tick:
+        self.recent_bins.extend(new_rows.spikes)
+        if self.info["mode"] == "live" and new_rows.last_bin and new_rows.last_tick:
             self._without_bins = new_rows.last_tick - new_rows.last_bin - self._bin_width
         if self._without_bins > STALE:
-            self._bins.clear()  # The rates begin afresh when the signal is back.
+            self.recent_bins.clear()  # The rates begin afresh when the signal is back.
         self._last_bin = new_rows.last_bin
         for event in new_rows.events:
             self._timeline.see(*event)
@@ -156,12 +161,12 @@ class ConsoleState:
         self._diary.catch_up()
 
     def _summary(self) -> dict[str, Any]:
-        info, timeline, rows = self._info, self._timeline, list(self._rows.values())
+        info, timeline, rows = self.info, self._timeline, list(self._rows.values())
         blocks, now = info["blocks"], timeline.now
         block = blocks[now.block_index]
         running = timeline.running_ticks(self._last_tick)
         tested = sum(ticks for ticks, b in zip(running, blocks, strict=True) if b["kind"] == "test")
-        scores = score(rows, tested * self._tick, self._scoring)
+        scores = self.scores = score(rows, tested * self._tick, self._scoring)
         listed = [row for row in rows if row.is_judged or row.outcome == VOIDED][-LISTED:]
         decodes = block["control"] == "decoder"
         return {
@@ -204,11 +209,11 @@ class ConsoleState:
         }
 
     def _channels(self) -> dict[str, Any] | None:
-        layout = channels_in(self._info)
-        if not self._bins and self._info["mode"] != "live":
+        layout = channels_in(self.info)
+        if not self.recent_bins and self.info["mode"] != "live":
             return None
         # With crossings and power, the crossings come first.
-        values = np.array(self._bins or [np.zeros(layout.units)])[:, : layout.distinct]
+        values = np.array(self.recent_bins or [np.zeros(layout.units)])[:, : layout.distinct]
         counted = layout.form == "counts" or layout.distinct < layout.units
         arrays = layout.voltage["arrays"] if layout.voltage else []
         noise = np.array([value for array in arrays for value in array["noise"]])
@@ -217,7 +222,7 @@ class ConsoleState:
             "unit": "spikes/s" if counted else "mean",
             "rates": (values.mean(axis=0) / (self._bin_width if counted else 1)).round(2).tolist(),
             "flags": channel_flags(values, self._bin_width, counted=counted, noise=noise),
-            "stale": not self._bins or self._contact.answer["signal"] in _SIGNAL_FAULTS,
+            "stale": not self.recent_bins or self._contact.answer["signal"] in _SIGNAL_FAULTS,
             "excluded": self._timeline.excluded,
             "noise": noise.tolist(),
             "thresholds": [value for array in arrays for value in array["thresholds"]],

@@ -111,24 +111,26 @@ def _tick_timing() -> dict[str, Any]:
 
 def _lsl_timing() -> dict[str, Any]:
     from ..sources.clock import clock
-    from ..sources.connecting import first_inlet
+    from ..sources.health import Health
     from ..sources.lsl.discovery import Wanted
     from ..sources.lsl.outlets import open_outlet
-    from ..sources.lsl.source import LslConnector
+    from ..sources.lsl.source import Lsl
+    from ..sources.receiver import Inbox, Receiver
 
     name = f"bmitask-doctor-{uuid.uuid4().hex[:8]}"
     outlet = open_outlet(name, "Test", "float32", [("test", "")], source_id=name)
-    inlet = first_inlet(LslConnector(Wanted(name)), name, 2.0, lambda _: None)
-    inlet.open()
-    delays = []
-    for _ in range(ROUND_TRIPS):
-        time.sleep(0.001)
-        pushed = clock()
-        outlet.push_sample([0.0])
-        if not len(inlet.pull(1, pushed + 2)[1]):
-            raise ConnectionError("A test sample didn't arrive over LSL. Check the firewall.")
-        delays.append(clock() - pushed)
-    inlet.close()
+    inbox, delays = Inbox(), []
+    with Receiver(Lsl.following(Wanted(name))) as receiver:
+        receiver.connect(2.0)
+        receiver.start(inbox, Health())
+        outlet.wait_for_consumers(2.0)
+        for _ in range(ROUND_TRIPS):
+            time.sleep(0.001)
+            pushed = clock()
+            outlet.push_sample([0.0])
+            if not (received := inbox.collect(2.0)):
+                raise ConnectionError("A test sample didn't arrive over LSL. Check the firewall.")
+            delays.append(received[0].arrived - pushed)
     return _spread("LSL, from push to pull", np.array(delays))
 
 

@@ -1,36 +1,35 @@
-"""The experimenter's view. It only reads a published stream, so it can't disturb the session."""
+"""The console's state in a window. It only reads a published stream, so it disturbs nothing."""
 
 import json
 import math
 from base64 import b64decode
-from collections import deque
 from collections.abc import Mapping
+from io import BytesIO
 from typing import Any
 
 import numpy as np
 
-from ..analysis.score_labels import marked_if_told
 from ..core.errors import InputError
 from ..core.pictures import Image
 from ..display.canvas import Canvas
 from ..display.hud import COLUMN, RIGHT, TOP, Banner, Figure, Hud, draw_screen, running_figures
 from ..display.hud import clock as minutes
 from ..display.raster import Raster
-from ..display.scene import Scene
+from ..display.scene import CURSOR_RADIUS, Scene
 from ..display.sdl import pygame
 from ..display.window import Window
 from ..loop.frame import Phase
-from ..paradigm.geometry import Point
-from ..paradigm.shapes import Drawing, Shape, from_json
-from ..paradigm.space import THE_PLANE, space_of
+from ..paradigm.shapes import Disc, Drawing, from_json
 from ..session.outputs import STATUS_MESSAGES
 from ..sources.clock import clock
-from ..sources.inlet import Description, Inlet
+from ..sources.description import Description
+from ..sources.health import Health
 from ..sources.lsl.discovery import Wanted
-from ..sources.lsl.source import LslConnector
-from ..sources.reconnecting import SILENCE, ReconnectingInlet
+from ..sources.lsl.source import Lsl
+from ..sources.receiver import Inbox, Receiver
 
-TRAIL_TIME = 1.0
+SILENCE = 3.0
+"""In seconds. On a network share, the state comes only every two."""
 RASTER_HEIGHT = 270
 HEALTH_ROWS = {
     "latency_median_ms": ("Latency, median", "ms"),
@@ -50,74 +49,72 @@ class Monitor:
     def __init__(self, wanted: Wanted) -> None:
         self.state: dict[str, Any] = {}
         """The session's latest message."""
-        self._wanted = wanted
-        self._trail: deque[Point] = deque([0j])
-        self._raster = Raster()
-        self._space, self._images = THE_PLANE, dict[str, Image]()
-        self._inlet: Inlet | None = None
-        self._connection_message = ""
+        self._receiver, self._link_news = Receiver(Lsl.following(wanted)), ""
+        self._raster, self._images = Raster(), dict[str, Image]()
 
     def show(self, window: Window) -> None:
         """Until the window is closed. When a session ends, it waits for the next."""
-        with ReconnectingInlet(
-            LslConnector(self._wanted, any_successor=True), self._on_connection_message, _check_feed
-        ) as link:
+        inbox = Inbox(_check_feed)
+        with self._receiver.start(inbox, Health(self._note_link_news)):
             while window.open:
                 for event in window.events():
                     if event.type == pygame.KEYDOWN and event.key in (pygame.K_ESCAPE, pygame.K_q):
                         window.open = False
-                self._inlet = link.current()
-                if self._inlet is not None:
-                    for (message,) in self._inlet.pull(100)[0]:
+                for received in inbox.collect():
+                    for (message,) in received.samples:
                         self.see(json.loads(message))
                 self.draw(window)
                 window.flip()
 
     def see(self, state: dict[str, Any]) -> None:
-        self.state = state
-        if (space := space_of(state.get("axes", THE_PLANE.axes))) is not self._space:
-            self._space, self._trail = space, deque([space.centre])
-        self._trail.extend(map(space.of, state["path"]))
-        while len(self._trail) > TRAIL_TIME / state["tick"]:
-            self._trail.popleft()
-        for counts in state["bins"]:
+        if "view" not in state:
+            self._link_news = "That session runs another version of bmitask. Watch it with its own."
+            return
+        self.state, self._raster = state, Raster()
+        for counts in state["raster"]:
             self._raster.add(np.frombuffer(b64decode(counts), np.uint8))
-        for digest, png, aspect in state.get("pictures", ()):
-            self._images[digest] = Image(digest, b64decode(png), aspect)
+        for digest, text in state["pictures"].items():
+            if digest not in self._images:
+                width, height = pygame.image.load(BytesIO(png := b64decode(text))).get_size()
+                self._images[digest] = Image(digest, png, height / width)
 
     def draw(self, window: Window) -> None:
-        state, space = self.state, self._space
-        scene = Scene(self._trail[-1], trail=self._trail, space=space)
-        if "drawing" in state:
-            name, anchor, radius = state["phase"]
-            scene = scene._replace(
-                drawing=Drawing(*map(self._shapes, state["drawing"])),
-                aim=state["aim"] and space.of(state["aim"]),
-                inside=state["inside"],
-                fill=state["fill"],
-                elapsed=-math.inf,  # The step's age isn't sent, so no time-out is shown.
-                phase=Phase(name, space.of(anchor), radius),
-            )
         side = self._draw_side if self.state else None
-        draw_screen(window.canvas, window.view, scene, self._hud(), side)
+        draw_screen(window.canvas, window.view, self._scene(), self._hud(), side)
 
-    def _shapes(self, stored: list[dict[str, Any]]) -> tuple[Shape, ...]:
-        known = (each for each in stored if each.get("image") in (None, *self._images))
-        return tuple(from_json(each, self._images.__getitem__) for each in known)
+    def _scene(self) -> Scene:
+        """The console has put any task's shapes and cursors into the plane already."""
+        if not (view := self.state.get("view")):
+            return Scene()
+        known = (
+            each for each in self.state["shapes"] if each.get("image") in (None, *self._images)
+        )
+        shapes = [from_json(each, self._images.__getitem__) for each in known]
+        cursor, *others = (complex(*place) for place in view["cursors"])
+        shapes += [Disc(at, 2 * CURSOR_RADIUS, "cursor") for at in others if not view["hidden"]]
+        return Scene(
+            cursor,
+            Drawing(changing=tuple(shapes)),
+            inside=view["inside"],
+            fill=view["fill"],
+            trail=[complex(*place) for place in self.state["trail"]],
+            elapsed=-math.inf,  # The step's age isn't sent, so no time-out is shown.
+            phase=Phase(view["phase"], hidden=view["hidden"]),
+        )
 
-    def _on_connection_message(self, message: str) -> None:
-        self._connection_message = "" if message.startswith("Connected") else message
+    def _note_link_news(self, kind: str, message: str) -> None:
+        self._link_news = "" if message.startswith("Connected") else message
 
     def _hud(self) -> Hud:
         state = self.state
         if not state:
             return Hud("Monitor", banner=self._banner())
-        elapsed, duration = state["elapsed"], state["duration"]
-        label = "Time" if state["block"] == "test" else "Calibration"
+        elapsed, duration = state["block"]["elapsed"], state["block"]["duration"]
+        label = "Time" if state["block"]["kind"] == "test" else "Calibration"
         length = f"of {minutes(duration)}" if duration else ""
         return Hud(
             title=state["task"],
-            subtitle=marked_if_told(state["decoder"], state["uses_target"]),
+            subtitle=state["control"],
             figures=[Figure(label, minutes(elapsed), length), *running_figures(state["scores"])],
             progress=duration and elapsed / duration,
             header=_stream_line(state["stream"]),
@@ -126,19 +123,18 @@ class Monitor:
         )
 
     def _banner(self) -> Banner | None:
-        inlet = self._inlet
-        if inlet is None or inlet.lost or not self.state:
-            return Banner(
-                "No session",
-                self._connection_message or "Start bmitask live, or bmitask play --publish.",
-            )
-        if clock() - inlet.last_data_at > SILENCE:
+        if not self._receiver.is_receiving:
+            advice = "Start bmitask live, or bmitask play --publish."
+            return Banner("No session", self._link_news or advice)
+        if not self.state:
+            return Banner("Connecting", self._link_news or "Waiting for the session's state.")
+        if clock() - self._receiver.last_data_at > SILENCE:
             return Banner("No news", "The session has stopped answering.")
-        status = self.state["status"]
+        status, alerts = self.state["status"], self.state["alerts"]
         if status == "running":
             return None
-        headline = status.replace("-", " ").capitalize()
-        return Banner(headline, STATUS_MESSAGES.get(status, "The task hasn't started yet."))
+        usual = STATUS_MESSAGES.get(status, "The task hasn't started yet." * (status == "waiting"))
+        return Banner(status.replace("-", " ").capitalize(), alerts[0] if alerts else usual)
 
     def _draw_side(self, canvas: Canvas) -> None:
         theme, page, unit = canvas.theme, canvas.page, canvas.page.unit
@@ -163,7 +159,7 @@ class Monitor:
             )
 
 
-def _stream_line(health: Mapping[str, Any]) -> str:
+def _stream_line(health: Mapping[str, Any] | None) -> str:
     if not health:
         return ""
     return f"{health['name']}: {health['form']} of {health['channels']} channels"

@@ -1,24 +1,24 @@
 """Listening to an amplifier for a few seconds, to say whether its signal is fit to use."""
 
 import math
+import time
 from collections.abc import Callable
-from contextlib import closing
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, Mask
-from ..core.errors import InputError
+from ..core.arrays import Mask
 from ..core.threads import one_thread
 from ..settings.session import Settings
 from ..sources.array_feed import ArrayFeed
 from ..sources.binning.voltage import VoltageBinner
 from ..sources.clock import clock
 from ..sources.connecting import open_connection
+from ..sources.description import Description
 from ..sources.forms import listed_labels
 from ..sources.health import Health
-from ..sources.inlet import Inlet
-from ..sources.receiver import pull_available
+from ..sources.receiver import Consumer
+from ..sources.timing import Received
 
 DEFAULTS = {"stream": {"wait": 2}, "voltage": {"baseline": 1}}
 """Settings that let the check end within ten seconds."""
@@ -41,22 +41,27 @@ FAULTS = ("stream-link", "stream-restart", "stream-invalid", "stream-implausible
 """The kinds of message that a session would give too, and that this check has no words for."""
 
 
-class Bursts:
-    """Reads what is there, and notes how the samples are bunched as they arrive."""
+class Bursts(Consumer):
+    """Takes samples as soon as they come, and notes how they are bunched."""
 
-    def __init__(self) -> None:
+    def __init__(self, binner: Consumer) -> None:
         self.sizes: list[int] = []
         self.times: list[float] = []
+        self._binner, self._idle_since = binner, -math.inf
 
-    def pull(self, inlet: Inlet, until: float) -> tuple[Array, Array]:
-        began, was_empty = clock(), not inlet.lost and not inlet.backlog()
-        samples, stamps = pull_available(inlet, until)
-        if len(stamps):
-            if not self.sizes or (was_empty and clock() - began > SAME_BURST):
-                self.sizes.append(0)
-                self.times.append(clock())
-            self.sizes[-1] += len(stamps)
-        return samples, stamps
+    def accept(self, stream: Description) -> None:
+        self._binner.accept(stream)
+
+    def take(self, received: Received) -> None:
+        if received.arrived - self._idle_since > SAME_BURST:
+            self.sizes.append(0)
+            self.times.append(received.arrived)
+        self.sizes[-1] += len(received.samples)
+        self._binner.take(received)
+
+    def tidy(self) -> bool:
+        has_time, self._idle_since = self._binner.tidy(), clock()
+        return has_time
 
 
 @one_thread
@@ -70,22 +75,18 @@ def check_signal(address: str, settings: Settings, say: Callable[[str], None]) -
         elif kind in ("stream-source", "stream-clock", "stream-digital", "stream-type"):
             say(message)
 
-    connection, bursts = open_connection(address, settings.stream, say), Bursts()
-    try:
+    connection = open_connection(address, settings.stream, say)
+    with connection.receiver as receiver:
         width = connection.layout.natural_bin(settings.loop.bin_width)
         loop = settings.loop.model_copy(update={"bin_width": width})
-        feed = ArrayFeed(
-            connection, settings.model_copy(update={"loop": loop}), Health(report), set(), None
-        )
-    except InputError:
-        connection.close()
-        raise
-    with closing(feed.receiver):
-        baseline = settings.voltage.baseline if feed.layout.form == "voltage" else 0
-        _listen(feed, bursts, baseline + LISTENING, faults)
-    feed.finish()
+        feed = ArrayFeed(connection, settings.model_copy(update={"loop": loop}), Health(report))
+        bursts, form = Bursts(feed.binner), feed.layout.form
+        receiver.start(feed.binner if form == "events" else bursts, feed.health)
+        _listen(feed, settings.voltage.baseline * (form == "voltage") + LISTENING, faults)
+        receiver.stop()
+        bursts.times.append(clock())
     result = feed.summary() | _timing(bursts, feed)
-    unit = "µV" if connection.inlet.description.unit.startswith(("micro", "µV", "uV")) else ""
+    unit = "µV" if connection.description.unit.startswith(("micro", "µV", "uV")) else ""
     channels = _channels(feed, width)
     problems = list(dict.fromkeys(faults))
     if result["samples"] or not faults:  # A fault already says why none came.
@@ -94,7 +95,7 @@ def check_signal(address: str, settings: Settings, say: Callable[[str], None]) -
     if (result["chunk_ms"] or 0) > 1000 * LONG_CHUNK and feed.layout.rate * LONG_CHUNK > 1:
         advice.append(
             f"The samples come in chunks of {result['chunk_ms']:.0f} ms, and the cursor can be "
-            f"late by as much. {connection.source.latency_advice}"
+            f"late by as much. {receiver.source.latency_advice}"
         )
     return result | {
         "fit": not problems,
@@ -106,18 +107,16 @@ def check_signal(address: str, settings: Settings, say: Callable[[str], None]) -
     }
 
 
-def _listen(feed: ArrayFeed, bursts: Bursts, seconds: float, faults: list[str]) -> None:
-    pull = None if feed.layout.form == "events" else bursts.pull
-    end = clock() + SETTING_UP
-    while clock() < end and feed.receiver.inlet is None and not faults:
-        feed.fill(clock() + 0.05, pull)
-    end = clock() + FIRST_SAMPLE
-    while clock() < end and not feed.health.samples:
-        feed.fill(min(end, clock() + 0.05), pull)
-    end = clock() + seconds * bool(feed.health.samples)
-    while clock() < end:
-        feed.fill(min(end, clock() + 0.05), pull)
-    bursts.times.append(clock())
+def _listen(feed: ArrayFeed, seconds: float, faults: list[str]) -> None:
+    def wait(longest: float, is_over: Callable[[], object]) -> None:
+        end = clock() + longest
+        while clock() < end and not is_over():
+            time.sleep(0.05)
+            feed.receiver.check()
+
+    wait(SETTING_UP, lambda: feed.receiver.is_receiving or faults)
+    wait(FIRST_SAMPLE, lambda: feed.health.samples)
+    wait(seconds, lambda: not feed.health.samples)
 
 
 def _timing(bursts: Bursts, feed: ArrayFeed) -> dict[str, Any]:

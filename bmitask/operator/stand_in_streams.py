@@ -13,12 +13,13 @@ from ..core.seeds import generator
 from ..loop.frame import Response
 from ..settings.session import Settings
 from ..sources.clock import clock
+from ..sources.description import Description
 from ..sources.forms import Form
-from ..sources.inlet import Description
+from ..sources.health import Health
 from ..sources.lsl.published import Screen, published_space, task_stream
 from ..sources.lsl.sender import SpikeSender
-from ..sources.lsl.source import LslConnector
-from ..sources.reconnecting import ReconnectingInlet
+from ..sources.lsl.source import Lsl
+from ..sources.receiver import Inbox, Receiver
 from ..subject.brain import Brain
 from ..subject.electrodes import Electrodes
 from ..subject.monkey import Monkey
@@ -120,28 +121,26 @@ def play_subject(
     blind_ticks, patience = 0, loop.ticks(PATIENCE)
     known: tuple[Monkey, Response] | None = None
     wanted = task_stream(settings.stream.publish, name)
-    with ReconnectingInlet(
-        LslConnector(wanted, any_successor=True), say, _check_task_stream
-    ) as link:
+    inbox, health = Inbox(_check_task_stream), Health(lambda _, message: say(message))
+    with Receiver(Lsl.following(wanted)).start(inbox, health) as receiver:
         for tick in itertools.islice(itertools.count(1), ticks):
             now = start + tick * loop.tick
             wait_until(now)
             if stop.is_set():
                 return
-            if (inlet := link.current()) is not None:
-                samples, _ = inlet.pull()
-                if len(samples):
-                    space = published_space(inlet.description.labels or (), samples[-1])
-                    if space is not brain.space:  # Only the session knows the task's axes.
-                        brain = brain.on_axes(space)
-                        monkey = Monkey(settings.monkey, loop.tick, random, space=space)
-                    screen = Screen.of(samples[-1], space)
-                    if (monkey, screen.response) != known:
-                        known = monkey, screen.response
-                        monkey.know(screen.response, calibrates=not screen.calibrated)
-                elif inlet.lost:
-                    screen = Screen(brain.space.zero)
-            blind_ticks = blind_ticks + 1 if (inlet is None or inlet.lost) and is_read() else 0
+            if news := inbox.collect():
+                sample = news[-1].samples[-1]
+                space = published_space(receiver.description.labels or (), sample)
+                if space is not brain.space:  # Only the session knows the task's axes.
+                    brain = brain.on_axes(space)
+                    monkey = Monkey(settings.monkey, loop.tick, random, space=space)
+                screen = Screen.of(sample, space)
+                if (monkey, screen.response) != known:
+                    known = monkey, screen.response
+                    monkey.know(screen.response, calibrates=not screen.calibrated)
+            elif not receiver.is_receiving:
+                screen = Screen(brain.space.zero)
+            blind_ticks = blind_ticks + 1 if not receiver.is_receiving and is_read() else 0
             if blind_ticks == patience:
                 say(
                     f"A program reads {name!r}, but no task is published for it, so the monkey "

@@ -9,8 +9,7 @@ from ..core.errors import InputError
 from ..decoding.base import Decoder
 from ..sources.address import parse_address
 from ..sources.arrays import array_names, channels_of
-from ..sources.binning.events import survey
-from ..sources.connecting import Connection, Say, open_connection
+from ..sources.connecting import Connection, Say, open_connection, survey
 from ..sources.forms import check_decoder, listed_labels, narrowed
 from ..sources.inspection import ENOUGH, counter_message, counters_in
 from .plan import Plan
@@ -110,12 +109,9 @@ def _check(
 def _counters(connection: Connection) -> str:
     """Which of a refused stream's channels are no signal."""
     # An amplifier that names its electrodes sends nothing else, and needn't be started for this.
-    stream = connection.inlet.description
+    stream = connection.description
     if connection.layout.form == "events" or (stream.amplifier and stream.labels):
         return ""
-    try:
-        samples, _ = survey(connection.inlet, 1.5, ENOUGH)
-    except ConnectionError:
-        return ""
+    samples, _ = survey(connection.receiver, 1.5, ENOUGH)
     enough = len(samples) >= ENOUGH / 2
     return "".join(f" {counter_message(n)}" for n in (counters_in(samples) if enough else ()))

@@ -5,9 +5,10 @@ import re
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from threading import Event
-from typing import Self
+from typing import Any, Self
 
 import psutil
 
@@ -23,6 +24,24 @@ EXIT_WAIT = 5.0
 LOOK_PERIOD = 0.25
 MOST_FAILURES, WITHIN = 3, 30.0
 """A console that fails that often in that many seconds isn't started again."""
+
+
+def start_helper(module_and_arguments: Sequence[str], **options: Any) -> "subprocess.Popen[str]":
+    """One that follows the session's log, at a low priority. Its output is piped."""
+    process = subprocess.Popen(
+        [sys.executable, "-P", "-m", *module_and_arguments],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        text=True,
+        errors="replace",
+        # Ctrl-C is the session's to act on, and the helper has still to show that it has ended.
+        process_group=0,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        **options,
+    )
+    with suppress(psutil.Error):
+        psutil.Process(process.pid).nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", NICENESS))
+    return process
 
 
 class ConsoleProcess:
@@ -48,21 +67,11 @@ class ConsoleProcess:
         self._process.wait()
 
     def _start(self) -> "subprocess.Popen[str]":
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "bmitask", "console", str(self._log.place.resolve())],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
+        process = start_helper(
+            ("bmitask", "console", str(self._log.place.resolve())),
             stderr=subprocess.STDOUT,
-            text=True,
-            errors="replace",
             env=os.environ | ({"BMITASK_CONSOLE_ADDRESS": self._address} if self._address else {}),
-            # Ctrl-C is the session's to act on, and the page has still to show that it has ended.
-            process_group=0,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
-        with suppress(psutil.Error):
-            low = getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", NICENESS)
-            psutil.Process(process.pid).nice(low)
         self._supervisor.start_thread("The console's messages", lambda: self._relay(process))
         return process
 

@@ -2,6 +2,7 @@
 
 import time
 from base64 import b64encode
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..loop.frame import Frame
 from ..sources.arrays import Arrays
+from ..voltage.front_end import FrontEnd
 from ..voltage.waveform_scope import WaveformScope
 from .run import Run
 
@@ -19,39 +21,34 @@ SCOPE_TIME = 5.0
 
 
 class FrontEnds:
-    """A sink, so that only the loop's thread changes a front end."""
+    """A sink. A front end is changed only by its receiver's thread, which this asks to do so."""
 
     def __init__(self, arrays: Arrays) -> None:
-        self._arrays = arrays
-        self._measured: list[int] | None = None
-        self._excluded: tuple[int | str, ...] | None = None
+        self._binners = arrays.voltage
+        self._logged: list[dict[str, Any] | None] = [None] * len(self._binners)
         self._banks = [
-            (index, range(first, min(first + BANK, front.channels)))
-            for index, front in enumerate(arrays.fronts)
-            for first in range(0, front.channels, BANK)
+            (binner, range(first, min(first + BANK, binner.front.channels)))
+            for binner in self._binners
+            for first in range(0, binner.front.channels, BANK)
         ]
         self._wanted: tuple[int, float] | None = None
         self._watched: int | None = None
 
     def attach(self, run: Run) -> None:
-        if self._arrays.fronts:
+        if self._binners:
             self._run = run
             run.sinks.append(self)
 
     def write(self, frame: Frame) -> None:
-        fronts = self._arrays.fronts
-        if (excluded := frame.block.channels.exclude) != self._excluded:
-            self._excluded = excluded
-            self._arrays.exclude([int(number) for number in excluded])
         for kind, detail in frame.events:
             if kind == "command" and detail["command"] == "thresholds":
-                for front in fronts:
-                    front.measure(front.settings.baseline)
+                for binner in self._binners:
+                    binner.changes.append(lambda front: front.measure(front.settings.baseline))
         if frame.input.counts is not None:
-            measured = [front.measurements for front in fronts]
-            if measured != self._measured and not any(front.measuring for front in fronts):
-                self._measured = measured
-                self._record()
+            states = [binner.thresholds for binner in self._binners]
+            if all(new is not old for new, old in zip(states, self._logged, strict=True)):
+                self._logged = states
+                self._record([state for state in states if state])
             self._point_scope()
 
     def waveforms(self, bank: Any) -> dict[str, Any] | None:
@@ -61,15 +58,10 @@ class FrontEnds:
         if type(bank) is not int or not 0 <= bank < len(self._banks):
             raise InputError(f"There are banks 0 to {len(self._banks) - 1}.")
         self._wanted = bank, time.monotonic() + SCOPE_TIME
-        index, channels = self._banks[bank]
-        front, firsts = self._arrays.fronts[index], [f.health.first for f in self._arrays.feeds]
-        scope, thresholds = front.scope, front.thresholds
-        result: dict[str, Any] = {
-            "banks": [
-                (firsts[i] + each.start, firsts[i] + each.stop - 1) for i, each in self._banks
-            ],
-            "bank": bank,
-        }
+        binner, channels = self._banks[bank]
+        scope, thresholds = binner.front.scope, binner.front.thresholds
+        firsts = [(each.health.first + own.start, len(own)) for each, own in self._banks]
+        result: dict[str, Any] = {"banks": [(n, n + size - 1) for n, size in firsts], "bank": bank}
         if scope is not None and scope.bank == channels and thresholds is not None:
             size = np.abs(thresholds[channels.start : channels.stop, None, None])
             shares = np.divide(
@@ -79,14 +71,14 @@ class FrontEnds:
             result |= {"shape": packed.shape, "waveforms": b64encode(packed.tobytes()).decode()}
         return result
 
-    def _record(self) -> None:
-        run, states = self._run, [front.state() for front in self._arrays.fronts]
+    def _record(self, states: list[dict[str, Any]]) -> None:
+        run, measured = self._run, any(each.front.measurements for each in self._binners)
         assert run.channels.voltage is not None
         run.describe_channels(
             run.channels._replace(voltage={**run.channels.voltage, "arrays": states})
         )
         noise = np.concatenate([state["noise"] for state in states])
-        origin = "measured" if any(self._measured or ()) else "those of the decoder"
+        origin = "measured" if measured else "those of the decoder"
         run.supervisor.report(
             "thresholds", f"The thresholds are {origin}. The median RMS is {np.median(noise):.3g}."
         )
@@ -97,11 +89,11 @@ class FrontEnds:
         if bank == self._watched:
             return
         self._watched = bank
-        for front in self._arrays.fronts:
-            front.scope = None
-        if bank is not None:
-            index, channels = self._banks[bank]
-            front = self._arrays.fronts[index]
-            front.scope = WaveformScope(
-                channels, front.rate, round(2.5 * front.bin_width * front.rate) + 256
-            )
+        watched, channels = (None, None) if bank is None else self._banks[bank]
+        for binner in self._binners:
+            binner.changes.append(partial(_set_scope, channels if binner is watched else None))
+
+
+def _set_scope(channels: range | None, front: FrontEnd) -> None:
+    kept = round(2.5 * front.bin_width * front.rate) + 256
+    front.scope = None if channels is None else WaveformScope(channels, front.rate, kept)

@@ -119,19 +119,19 @@ def run_live(
             check_bin(connection.layout, plan.settings.loop.bin_width)
         dry_run(plan, channels)
         outputs.open_device(plan, has_operator=console or "operator" in waits or not headless)
+        choices = Choices(plan.settings, has_operator=console or "operator" in waits)
         source = StreamSource(
             connections,
             plan.settings,
             outputs.supervisor.report,
-            channels.numbers(plan.blocks[0].channels.exclude),
             _stored_thresholds(fitted, channels, settings.voltage, len(names), say),
+            on_too_slow=partial(choices.offer, "late"),
         )
         stack.enter_context(source)
         unused.pop_all()
-        if any(each.inlet.description.amplifier for each in connections):
+        if any(each.description.amplifier for each in connections):
             say(LATENCY_NOTE)
         fronts = FrontEnds(source.arrays)
-        outputs.health = source.summary
         session_window = None
         if window is not None:
             from .session_window import SessionWindow
@@ -140,8 +140,6 @@ def run_live(
             session_window = SessionWindow(
                 window, plan, hand=hand, status=status, on_flip=source.flipped
             )
-        choices = Choices(plan.settings, has_operator=console or "operator" in waits)
-        source.lateness.on_too_slow = partial(choices.offer, "late")
         senders = [_sender_facts(each) for each in connections]
         return run_session(
             plan,
@@ -162,7 +160,6 @@ def run_live(
                 outputs.attach,
                 fronts.attach,
                 partial(HealthRecord, source),
-                lambda run: setattr(source, "anticipate", run.anticipate_bin),
                 choices.attach,
             ],
             session_window=session_window,
@@ -174,8 +171,9 @@ def run_live(
 
 def _sender_facts(connection: Connection) -> dict[str, Any]:
     """For the log. What an amplifier's source said includes whatever it changed."""
-    facts = connection.inlet.description._asdict() | {"labels": None}
-    return facts | ({"notes": connection.source.messages} if connection.source.messages else {})
+    facts = connection.description._asdict() | {"labels": None}
+    notes = connection.receiver.source.messages
+    return facts | ({"notes": notes} if notes else {})
 
 
 def _stored_thresholds(
@@ -221,6 +219,7 @@ class HealthRecord:
         assert log is not None
         self._source, self._log, self._due = source, log, 0.0
         note_lsl_clock(log)
+        source.anticipate = run.anticipate_bin
         run.sinks.append(self)
         run.at_end.append(lambda: log.add_info("stream", source.summary(final=True)))
         run.at_end.append(lambda: log.add_info("latencies", source.latency_histograms()))
@@ -286,7 +285,7 @@ def _show_wait(window: "Window | None", text: str) -> None:
 
 
 def _is_stand_in(connection: Connection) -> bool:
-    return connection.inlet.description.source_id.startswith("bmitask-stream:")
+    return connection.description.source_id.startswith("bmitask-stream:")
 
 
 def _open_hand(

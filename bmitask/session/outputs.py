@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from queue import SimpleQueue
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 from ..core.errors import InputError
 from ..core.supervision import Supervisor, supervising
@@ -102,8 +102,6 @@ class Outputs:
         self.announcer = stack.enter_context(Announcer(say))
         self.supervisor = stack.enter_context(supervising(self.announcer.supervisor))
         self.outlets: TaskOutlets | None = None
-        self.health: Callable[[], dict[str, Any]] = dict
-        """Gives the spike stream's health, for the monitor."""
         self.console = False
         """Whether to start the operator's page."""
         self._stack, self._spike_stream = stack, spike_stream
@@ -137,15 +135,12 @@ class Outputs:
         if self.console and run.log is not None:
             self._stack.enter_context(ConsoleProcess(run.log, self.supervisor))
         sinks: list[Sink | None] = [self.outlets, self._valve]
-        if self.outlets is not None:
+        if self.outlets is not None and run.log is not None:
             from .monitor_feed import MonitorFeed
 
-            if run.log is not None:
-                note_lsl_clock(run.log)
-            feed = MonitorFeed(
-                run.plan, self._spike_stream or "", self.health, run.channels.distinct
-            )
-            sinks.append(self._stack.enter_context(feed))
+            note_lsl_clock(run.log)
+            prefix = run.plan.settings.stream.publish
+            self._stack.enter_context(MonitorFeed(prefix, self._spike_stream or "", run.log))
         run.sinks += [sink for sink in sinks if sink is not None]
         if self._device is not None:
             self._device.attach(run)

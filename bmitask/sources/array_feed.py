@@ -6,15 +6,13 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.errors import InputError
 from ..settings.session import Settings
-from .binning.bins import Bin
+from .binning.bins import Bin, Binner
 from .binning.events import LONGEST_SILENCE, MISSED_SPIKES, EventBinner
-from .binning.regular import RegularBinner, SampleBinner
+from .binning.regular import SampleBinner
 from .binning.voltage import VoltageBinner
 from .connecting import Connection
 from .health import Health
-from .receiver import Pull, Received, Receiver
 
 STUCK_TIME = 1.0
 """Bins that repeat exactly for this many seconds are a signal that has stuck."""
@@ -23,10 +21,9 @@ RECENCY = 0.5
 
 
 class ArrayFeed:
-    """Receives an array's samples, and bins them in the way that suits their form.
+    """An array's receiver, with the binner that suits its form.
 
     Args:
-        ignored: Its channels that are dropped from the start.
         thresholds: For voltage, those to use in place of measuring some.
     """
 
@@ -35,38 +32,20 @@ class ArrayFeed:
         connection: Connection,
         settings: Settings,
         health: Health,
-        ignored: set[int],
-        thresholds: Mapping[str, Any] | None,
+        thresholds: Mapping[str, Any] | None = None,
     ) -> None:
-        layout, stream, width = connection.layout, settings.stream, settings.loop.bin_width
-        self.layout, self.health, self._width = layout, health, width
-        self.binner: RegularBinner | EventBinner
-        if layout.form == "events":
-            self.binner = EventBinner(layout.units, width, stream, health)
-        elif layout.form == "voltage":
-            self.binner = VoltageBinner(layout, width, health, settings.voltage, thresholds)
+        self.receiver, self.layout = connection
+        self.health, self._width = health, settings.loop.bin_width
+        self.binner: Binner
+        if self.layout.form == "voltage":
+            self.binner = VoltageBinner(self.layout, settings, health, thresholds)
         else:
-            self.binner = SampleBinner(layout, width, health, ignored)
+            kind = EventBinner if self.layout.form == "events" else SampleBinner
+            self.binner = kind(self.layout, self._width, settings.stream, health)
         self.bins = self.binner.bins
-        self.receiver = Receiver(connection, stream, health, width, ignored, self.binner.restart)
         self._last: Array | None = None
         self._repeats = self._changing_bins = 0
         self._spikes = self._recent_spikes = 0.0
-
-    def fill(self, until: float, pull: Pull | None = None) -> Received | None:
-        """Read until a bin is complete, or the time has come. It may return sooner."""
-        try:
-            received = self.receiver.receive(until, pull or self.binner.pull)
-            if (inlet := self.receiver.inlet) is None:
-                return None
-            if received is not None:
-                samples, stamps, offset, numbering = received
-                self.binner.add(samples, stamps, inlet.last_data_at, offset, numbering)
-            self.binner.after_pull(inlet, 0 if received is None else len(received.stamps))
-        except InputError as error:
-            self.receiver.refuse(error)
-            return None
-        return received
 
     def is_flat(self, latest: Bin) -> bool:
         """Given each bin in turn: whether all channels have stood still for longer than chance."""
@@ -93,12 +72,8 @@ class ArrayFeed:
         usual = min(self._spikes / max(self._changing_bins, 1), self._recent_spikes)
         return self._repeats * usual >= MISSED_SPIKES or still >= LONGEST_SILENCE
 
-    def finish(self) -> None:
-        self.binner.finish()
-        self.receiver.finish()
-
     def summary(self) -> dict[str, Any]:
         form, units, rate, *_ = self.layout
-        name = self.receiver.name
+        name = self.receiver.description.name
         stream = {"name": name, "form": form, "channels": units, "rate_hz": rate or None}
         return stream | self.health.summary()

@@ -1,7 +1,10 @@
 """Several arrays' streams, joined bin by bin into one."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from itertools import accumulate
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from ..core.arrays import Array
@@ -10,7 +13,6 @@ from ..core.errors import InputError
 from ..settings.session import Settings
 from ..settings.voltage import VoltageSettings
 from ..voltage.arrays import channels_within, feature_channels, joined_bins, joined_labels
-from ..voltage.front_end import FrontEnd
 from .array_feed import ArrayFeed
 from .binning.bins import Bin
 from .binning.events import EventBinner
@@ -20,13 +22,13 @@ from .connecting import Connection
 from .health import Health
 from .pairing import Pairing
 
-TURN = 0.002
-"""With several streams, how long each is waited for at a time, in seconds."""
+HAND_OVER = 0.001
+"""A receiver that has woken the loop leaves it the interpreter for this many seconds."""
 
 
 def array_names(connections: Sequence[Connection]) -> list[str]:
     """What each one's labels begin with. An amplifier's doesn't depend on its host, if it can."""
-    streams = [connection.inlet.description for connection in connections]
+    streams = [connection.description for connection in connections]
     short = [stream.amplifier or stream.name for stream in streams]
     return short if len(set(short)) == len(short) else [stream.name for stream in streams]
 
@@ -38,9 +40,7 @@ def channels_of(connections: Sequence[Connection], voltage: VoltageSettings) -> 
         layout.form if layout.form in ("voltage", "features") else "spikes" for layout in layouts
     }
     if len(kinds) > 1:
-        listed = ", ".join(
-            f"{c.inlet.description.name!r} holds {c.layout.form}" for c in connections
-        )
+        listed = ", ".join(f"{c.description.name!r} holds {c.layout.form}" for c in connections)
         raise InputError(f"These streams can't be joined: {listed}. Give streams of one kind.")
     named = zip(array_names(connections), layouts, strict=True)
     labels = joined_labels([(name, layout.units, layout.labels) for name, layout in named])
@@ -58,7 +58,6 @@ class Arrays:
         connections: Sequence[Connection],
         settings: Settings,
         health: Health,
-        excluded: Collection[int],
         thresholds: Sequence[Mapping[str, Any]],
     ) -> None:
         self.feeds: list[ArrayFeed] = []
@@ -70,38 +69,37 @@ class Arrays:
         for index, (connection, first) in enumerate(zip(connections, firsts, strict=False)):
             own = health
             if len(connections) > 1:
-                own = Health(_named(health.report, connection.inlet.description.name), first)
-            ignored = channels_within(excluded, first, connection.layout.units)
-            stored = thresholds[index] if thresholds else None
-            self.feeds.append(ArrayFeed(connection, settings, own, ignored, stored))
-        self.fronts: list[FrontEnd] = [
-            feed.binner.front for feed in self.feeds if isinstance(feed.binner, VoltageBinner)
-        ]
+                own = Health(_named(health.report, connection.description.name), first)
+            feed = ArrayFeed(connection, settings, own, thresholds[index] if thresholds else None)
+            feed.binner.on_news = self._wake_loop
+            self.feeds.append(feed)
+        self.voltage = [f.binner for f in self.feeds if isinstance(f.binner, VoltageBinner)]
         self._pairing = Pairing([feed.bins for feed in self.feeds], self._width)
-        self.exclude(excluded)
+        self._news, self._loop_waits = SimpleQueue[None](), False
 
-    def exclude(self, channels: Collection[int]) -> None:
+    def exclude(self, channels: Sequence[int | str]) -> None:
+        numbers = [int(number) for number in channels]
         for feed in self.feeds:
-            if isinstance(feed.binner, VoltageBinner):
-                feed.binner.exclude(channels_within(channels, feed.health.first, feed.layout.units))
+            own = channels_within(numbers, feed.health.first, feed.layout.units)
+            feed.binner.excluded = frozenset(own)
+
+    def start(self) -> None:
+        for feed in self.feeds:
+            feed.receiver.start(feed.binner, feed.health)
 
     def await_bin(self, until: float) -> bool:
-        # Each inlet is read once however late it is: a hitch in this process isn't a stall.
-        while waited_for := self._without_bin():
-            for feed in waited_for:
-                feed.fill(until if len(waited_for) == 1 else min(until, clock() + TURN))
-            if clock() >= until:
-                # One that is ahead is still read, or it would pile up while another is away.
-                for feed in self.feeds if len(self.feeds) > 1 else ():
-                    if feed not in waited_for and len(feed.bins) * self._width < 60:
-                        feed.fill(0)
-                return not self._without_bin()
-        return True
-
-    def anticipate_bin(self) -> None:
-        for feed in self.feeds:
-            if isinstance(feed.binner, VoltageBinner) and not feed.bins:
-                feed.binner.anticipate_bin()
+        self._loop_waits = True
+        try:
+            while not self._has_bin():
+                for feed in self.feeds:
+                    feed.receiver.check()
+                if (left := until - clock()) <= 0:
+                    return False
+                with suppress(Empty):
+                    self._news.get(timeout=left)
+            return True
+        finally:
+            self._loop_waits = False
 
     def next_bin(self) -> tuple[Array, list[Bin], list[ArrayFeed]]:
         """The joined bin, each array's part of it, and the feeds whose signal is flat."""
@@ -140,10 +138,13 @@ class Arrays:
             "arrays": each,
         }
 
-    def _without_bin(self) -> list[ArrayFeed]:
-        if len(self.feeds) > 1:
-            self._pairing.line_up()
-        return [feed for feed in self.feeds if not feed.bins]
+    def _has_bin(self) -> bool:
+        return self._pairing.line_up() if len(self.feeds) > 1 else bool(self.feeds[0].bins)
+
+    def _wake_loop(self) -> None:
+        if self._loop_waits:
+            self._news.put(None)
+            time.sleep(min(HAND_OVER, self._width / 10))
 
 
 def _named(report: Callable[[str, str], None], name: str) -> Callable[[str, str], None]:

@@ -1,11 +1,13 @@
 """The source contract: connect to an amplifier, say what it has, and give chunks of samples."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from typing import ClassVar, NamedTuple
 
 from ..core.arrays import Array
 from .address import Address
+from .description import Description
 
 MOST_MESSAGES = 100
 """How many of a source's messages are remembered, so that none is given twice."""
@@ -30,6 +32,8 @@ class SourceInfo(NamedTuple):
     """The size of that counter, if it can wrap around."""
     name: str = ""
     """What its labels begin with when it is one of several arrays. By default, its scheme."""
+    stream: Description | None = None
+    """For a stream that describes itself and stamps its own samples, as one of LSL does."""
 
 
 class DigitalChange(NamedTuple):
@@ -57,6 +61,19 @@ class Chunk(NamedTuple):
     has_signal: bool = False
     """For counts: true if the voltage behind them is known not to be flat, so that a spell
     without spikes is no fault."""
+    stamps: Array | None = None
+    """In place of ``first``, for a `SourceInfo.stream`: each one's time on its sender's clock."""
+    clock_offset: float = 0.0
+    """What turns ``stamps`` into LSL's clock on this machine, in seconds."""
+    backlog: int = 0
+    """How many more samples are known to be waiting."""
+
+
+class Demand(NamedTuple):
+    """When the reader would like `Source.read` to return: with this many samples, or by then."""
+
+    samples: int = 1
+    until: float = math.inf
 
 
 class Source(ABC):
@@ -73,6 +90,10 @@ class Source(ABC):
     """Its address, as ``bmitask list`` shows it."""
     latency_advice: ClassVar[str] = "Have the sender send its samples more often."
     """What ``bmitask doctor`` says if the chunks are long."""
+    longest_retry_pause: ClassVar[float] = 3.0
+    """Between attempts to connect that keep failing, in seconds."""
+    reader_demand = Demand()
+    """It is set before each `read`, for a source that can choose how long to wait."""
 
     def __init__(self, address: Address) -> None:
         self.address = address
@@ -96,6 +117,9 @@ class Source(ABC):
 
     def disconnect(self) -> None:  # noqa: B027
         """Undo `connect`, which may have failed part of the way."""
+
+    def pass_over_sender(self) -> None:  # noqa: B027
+        """The sender that `connect` found won't do. A source that has a choice takes another."""
 
     def close(self) -> None:  # noqa: B027
         """Let go of whatever outlasts a connection. It is called once, at the very end."""

@@ -1,45 +1,56 @@
 """From what the user typed to a first connection."""
 
-import time
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from ..core.arrays import Array
 from ..core.errors import InputError
 from ..core.plugins import load_class
 from ..settings.rig import StreamSettings
 from .address import parse_address
 from .base import Source
-from .binning.events import SURVEY, electrodes_in, survey
+from .binning.events import electrodes_in
+from .clock import clock
+from .description import Description
 from .forms import Layout, layout_of
 from .health import Health
-from .inlet import Connector, Inlet
 from .inspection import Inspector
-from .lsl.source import Lsl, LslConnector
-from .reader_thread import SourceConnector
+from .receiver import Inbox, Receiver
+from .timing import Received
 
-RETRY_PAUSE = 0.1
+SURVEY = 3.0
+"""How long to listen for electrodes, in seconds."""
 
 Say = Callable[[str], None]
 
 
 class Connection(NamedTuple):
-    source: Source
-    connector: Connector
-    inlet: Inlet
-    """Not open yet, so that a refusal takes no sample from a sender that waits for its reader."""
+    """An array that has been reached. Its samples don't flow yet."""
+
+    receiver: Receiver
     layout: Layout
 
+    @property
+    def description(self) -> Description:
+        return self.receiver.description
+
     def close(self) -> None:
-        self.inlet.close()
-        self.connector.close()
+        self.receiver.close()
 
 
-def create_source(text: str, form: str = "auto") -> Source:
-    """``form`` is the setting ``stream.form``, which stands in for the address's own option."""
+def create_source(text: str, settings: StreamSettings | None = None) -> Source:
+    """The settings stand in for options that the address doesn't give."""
     address = parse_address(text)
-    if form != "auto":
-        address = replace(address, options={"form": form, **address.options})
+    if settings is not None:
+        given: dict[str, str | None] = {"form": None if settings.form == "auto" else settings.form}
+        if address.scheme == "lsl":
+            given |= {"source_id": settings.source_id, "host": settings.host}
+        options = {key: value for key, value in given.items() if value is not None}
+        address = replace(address, options=options | dict(address.options))
     source: Source = load_class("source", address.scheme, Source)(address)
     return source
 
@@ -56,57 +67,37 @@ def open_connection(
     Args:
         fitted_units: A decoder's, for a stream of events that doesn't state its electrodes.
     """
-    source = create_source(text, settings.form)
-    source.listener = say
-    connector: Connector = (
-        source.connector(settings.source_id, settings.host)
-        if isinstance(source, Lsl)
-        else SourceConnector(source, settings.rate)
-    )
+    receiver = Receiver(create_source(text, settings), settings.rate)
+    receiver.source.listener = say
     try:
-        inlet = first_inlet(connector, source.address.text, settings.wait, say, meanwhile)
-        layout = layout_of(inlet.description, settings, fitted_units)
+        layout = layout_of(receiver.connect(settings.wait, meanwhile), settings, fitted_units)
         if not layout.units:
-            listener = first_inlet(connector, source.address.text, settings.wait, say, meanwhile)
-            electrodes = _count_electrodes(listener, layout, settings, say)
+            with Receiver(create_source(text, settings)) as listener:
+                listener.connect(settings.wait, meanwhile)
+                electrodes = _count_electrodes(*survey(listener, SURVEY), layout, settings, say)
             layout = layout._replace(units=electrodes * settings.units_per_channel)
     except BaseException:
-        connector.close()
+        receiver.close()
         raise
-    say(f"Reading {layout.form} of {layout.units} channels from {source.address.text!r}.")
-    return Connection(source, connector, inlet, layout)
+    say(f"Reading {layout.form} of {layout.units} channels from {receiver.source.address.text!r}.")
+    return Connection(receiver, layout)
 
 
-def first_inlet(
-    connector: Connector,
-    name: str,
-    timeout: float,
-    say: Say,
-    meanwhile: Callable[[], None] = lambda: None,
-) -> Inlet:
-    give_up, announced, fault = time.monotonic() + timeout, False, ""
-    while True:
-        meanwhile()
-        try:
-            if inlet := connector.connect(None):
-                return inlet
-        except ConnectionError as error:
-            fault = str(error)
-        if time.monotonic() >= give_up:
-            reason = fault or (connector.why_absent if isinstance(connector, LslConnector) else "")
-            raise InputError(f"{reason} To wait longer, pass --set stream.wait=SECONDS.")
-        if not announced:
-            say(f"Waiting up to {timeout:g} s for the stream {name!r}. {fault}".strip())
-            announced = True
-        time.sleep(RETRY_PAUSE)
+def survey(receiver: Receiver, seconds: float, enough: float = math.inf) -> tuple[Array, Array]:
+    """The samples that come in this time, and their times. The receiver is of no use afterwards."""
+    inbox, heard, until = Inbox(), list[Received](), clock() + seconds
+    receiver.start(inbox, Health())
+    while clock() < until and sum(len(each.samples) for each in heard) < enough:
+        heard += inbox.collect(until - clock())
+    receiver.stop()
+    samples = [np.empty((0, receiver.description.width)), *(each.samples for each in heard)]
+    return np.vstack(samples), np.concatenate([[], *(each.times() for each in heard)])
 
 
-def _count_electrodes(inlet: Inlet, layout: Layout, settings: StreamSettings, say: Say) -> int:
-    try:
-        samples, stamps = survey(inlet)
-    except ConnectionError as error:
-        raise InputError(str(error)) from None
-    Inspector(layout, Health(), form_is_set=False, ignored=set()).see(samples, stamps)
+def _count_electrodes(
+    samples: Array, stamps: Array, layout: Layout, settings: StreamSettings, say: Say
+) -> int:
+    Inspector(layout, Health(), form_is_set=False).see(samples, stamps)
     electrodes_seen, first = electrodes_in(samples), settings.first_channel
     fix = "Give the number with --set stream.channels=N."
     problem = "A stream of events doesn't state its number of electrodes"

@@ -8,8 +8,21 @@ from ..core.errors import InputError
 from ..core.plugin_errors import PluginError, definition, explained
 from ..settings.rig import MOST_UNITS
 from .base import Chunk, Source, SourceInfo
+from .description import Description
 
 FORMS = ("voltage", "counts", "rates", "features", "auto")
+
+
+class NotThereYet(ConnectionError):
+    """A search found no sender. That is news only to someone who gives up waiting."""
+
+
+class ConnectionLost(ConnectionError):
+    """``withheld`` samples had reached this machine, and can no longer be read."""
+
+    def __init__(self, message: str, *, withheld: int) -> None:
+        super().__init__(message)
+        self.withheld = withheld
 
 
 def describe_failure(error: BaseException, source: Source) -> str:
@@ -25,6 +38,8 @@ def checked_info(info: object, source: Source) -> SourceInfo:
 
     if not isinstance(info, SourceInfo):
         raise wrong(f"a bmitask.SourceInfo, and not a {type(info).__name__}")
+    if info.stream is not None:  # Whoever reads it judges its description.
+        return info
     if not (isinstance(info.channels, Integral) and 0 < info.channels <= MOST_UNITS):
         raise InputError(
             f"{source.address} declares {info.channels} channels, and a stream has from 1 to "
@@ -47,10 +62,25 @@ def checked_info(info: object, source: Source) -> SourceInfo:
     return info._replace(channels=int(info.channels), rate=float(info.rate))
 
 
+def description_of(info: SourceInfo, source: Source) -> Description:
+    return info.stream or Description(
+        source.address.text,
+        "" if info.form == "auto" else info.form,
+        info.channels,
+        info.rate,
+        host=source.address.host,
+        labels=None if info.labels is None else tuple(info.labels),
+        unit="microvolts" if info.microvolts is not None and info.form == "voltage" else "",
+        amplifier=info.name or source.address.scheme,
+        counter_step=info.counter_step,
+    )
+
+
 def checked_chunk(chunk: object, channels: int, source: Source) -> Chunk:
+    kinds = "iuf" if getattr(chunk, "stamps", None) is None else "iufO"  # LSL also has text.
     if not isinstance(chunk, Chunk):
         fault = f"a list of bmitask.Chunk, or yield them, and it gave a {type(chunk).__name__}"
-    elif not isinstance(chunk.samples, np.ndarray) or chunk.samples.dtype.kind not in "iuf":
+    elif not isinstance(chunk.samples, np.ndarray) or chunk.samples.dtype.kind not in kinds:
         fault = "samples as a NumPy array of numbers"
     elif chunk.samples.ndim != 2 or chunk.samples.shape[1] != channels:
         fault = f"samples × {channels} channels, and it gave the shape {chunk.samples.shape}"

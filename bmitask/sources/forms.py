@@ -11,7 +11,7 @@ from ..core.stream_types import is_neural, is_other_than_neural, words_in
 from ..decoding.base import Decoder
 from ..settings.rig import MOST_UNITS, StreamSettings
 from ..settings.voltage import SLOWEST_VOLTAGE
-from .inlet import Description
+from .description import Description
 
 Form = Literal["counts", "rates", "events", "voltage", "features"]
 

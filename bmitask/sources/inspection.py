@@ -1,5 +1,7 @@
 """Checking a stream's first samples against the form that it is read as."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from ..core.arrays import Array
@@ -15,22 +17,15 @@ FEWEST_COLUMNS = 4
 
 
 class Inspector:
-    """``form_is_set`` is whether the user chose it. ``ignored`` channels are already dropped."""
+    """``form_is_set`` is whether the user chose it."""
 
-    def __init__(
-        self, layout: Layout, health: Health, *, form_is_set: bool, ignored: set[int]
-    ) -> None:
+    def __init__(self, layout: Layout, health: Health, *, form_is_set: bool) -> None:
         self.done = False
-        self._layout, self._health, self._form_is_set, self._ignored = (
-            layout,
-            health,
-            form_is_set,
-            ignored,
-        )
+        self._layout, self._health, self._form_is_set = layout, health, form_is_set
         self._samples: list[Array] = []
         self._stamps: list[Array] = []
 
-    def see(self, samples: Array, stamps: Array) -> None:
+    def see(self, samples: Array, stamps: Array, excluded: Collection[int] = ()) -> None:
         self._samples.append(samples[:ENOUGH].astype(float))
         self._stamps.append(stamps[:ENOUGH])
         if sum(map(len, self._samples)) < ENOUGH:
@@ -40,7 +35,7 @@ class Inspector:
             if self._layout.guessed:
                 _refuse_rows_of_channels(values, np.concatenate(self._stamps))
             return
-        for channel in set(counters_in(values)) - self._ignored:
+        for channel in set(counters_in(values)).difference(excluded):
             self._health.warn_once("stream-counter", counter_message(channel + self._health.first))
         if self._layout.form in ("counts", "rates") and not self._form_is_set:
             self._refuse_signed(values)

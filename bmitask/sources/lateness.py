@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from statistics import median
 
 from ..core.errors import InputError
-from ..core.supervision import end_session
 from ..settings.session import Settings
 from .array_feed import ArrayFeed
 from .binning.bins import Bin
@@ -19,6 +18,8 @@ TIMED_STEPS = 3
 """A decoder is slow if the median of this many steps is, so one hitch blames nothing."""
 LONGEST_SLOWNESS = 10.0
 """How long a decoder may be too slow, in seconds, before the session stops trying."""
+BUSY = 0.5
+"""If binning takes this share of a receiver's time, a bin's age is this machine's backlog."""
 MESSAGE_PERIOD = 5.0
 """While lateness keeps coming back, it is told of this often, in seconds."""
 
@@ -27,14 +28,16 @@ class Lateness:
     """Two things show it: what is queued behind a bin, and the bin's age."""
 
     def __init__(
-        self, feeds: Sequence[ArrayFeed], settings: Settings, report: Callable[[str, str], None]
+        self,
+        feeds: Sequence[ArrayFeed],
+        settings: Settings,
+        report: Callable[[str, str], None],
+        on_too_slow: Callable[[InputError], None],
     ) -> None:
         self.seconds = 0.0
         """How late the latest bin is."""
         self.is_late = False
-        self.on_too_slow: Callable[[InputError], None] = end_session
-        """Gets the error about a decoder that stays slower than its bins."""
-        self._feeds, self._report = feeds, report
+        self._feeds, self._report, self._on_too_slow = feeds, report, on_too_slow
         self._width, self._limit = settings.loop.bin_width, settings.stream.stall
         self._signal = "voltage" if feeds[0].layout.form == "voltage" else "signal"
         self._ages = [_Age(feed, self._width, self._limit) for feed in feeds]
@@ -52,8 +55,8 @@ class Lateness:
 
     def see(self, parts: Sequence[Bin], now: float) -> None:
         """Take in each array's part of a bin."""
-        self._queued = max(map(self._queued_in, self._feeds))
-        ages = (age.beyond_usual(part, now) for age, part in zip(self._ages, parts, strict=True))
+        ages = [age.beyond_usual(part, now) for age, part in zip(self._ages, parts, strict=True)]
+        self._queued = max(map(self._queued_in, self._feeds, ages))
         self.seconds = max(self._queued, *ages)
         # It has to come well within the limit again, or it would go in and out. And a slow
         # decoder would add its own delay.
@@ -77,7 +80,7 @@ class Lateness:
             )
             self._steps.clear()
             self._slow_since = None
-            self.on_too_slow(error)
+            self._on_too_slow(error)
 
     def tell(self, held_up: float = 0.0) -> None:
         """``held_up`` is how long the loop has just stood still, if that is the reason."""
@@ -120,11 +123,11 @@ class Lateness:
                 * (self._signal == "voltage")
             )
 
-    def _queued_in(self, feed: ArrayFeed) -> float:
-        inlet, binned = feed.receiver.inlet, len(feed.bins) * self._width
-        if inlet is None or inlet.lost or feed.layout.form == "events":
-            return binned
-        return binned + inlet.backlog() / feed.layout.rate
+    def _queued_in(self, feed: ArrayFeed, age: float) -> float:
+        receiver, rate = feed.receiver, feed.layout.rate
+        queued = len(feed.bins) * self._width + (rate and receiver.backlog / rate)
+        # What waits in an amplifier's socket can't be counted.
+        return max(queued, age) if receiver.busy_share > BUSY else queued
 
 
 class _Age:
@@ -135,7 +138,7 @@ class _Age:
 
     def __init__(self, feed: ArrayFeed, bin_width: float, limit: float) -> None:
         self._feed, self._drift, self._limit = feed, RATE_TOLERANCE * bin_width, limit
-        self._sender = feed.receiver.inlet
+        self._sender = 0
         self._usual = self._last = math.inf
 
     def beyond_usual(self, part: Bin, now: float) -> float:
@@ -143,8 +146,8 @@ class _Age:
         if part.stamp is None or feed.health.clock_offset is not None:
             self._usual = math.inf
             return 0.0
-        if feed.receiver.inlet is not self._sender:
-            self._sender, self._usual = feed.receiver.inlet, math.inf
+        if feed.health.reconnections != self._sender:
+            self._sender, self._usual = feed.health.reconnections, math.inf
         # The lesser of two, so that one wild timestamp decides nothing.
         age, self._last = min(now - part.stamp, self._last), now - part.stamp
         # Timestamps that are counted from the declared rate drift.

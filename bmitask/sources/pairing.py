@@ -10,6 +10,8 @@ LONGEST_DOUBT = 30.0
 """How long amplifiers stay paired although their timestamps disagree, in seconds."""
 LARGEST_DOUBT = 0.5
 """Timestamps that are further apart than this many seconds are believed at once."""
+LONGEST_WAIT = 60.0
+"""While one array is away, this many seconds of the others' bins are kept."""
 
 
 class Pairing:
@@ -26,15 +28,17 @@ class Pairing:
         self._queues, self._width = queues, bin_width
         self._trusted_for = 0.0
 
-    def line_up(self) -> None:
-        """Afterwards, either a queue is empty or the first bins of all belong together."""
+    def line_up(self) -> bool:
+        """Whether the first bins of all now belong together. If not, a queue was empty."""
         while all(self._queues):
             firsts = [queue[0] for queue in self._queues]
             if self._agree(firsts) or self._are_trusted(firsts):
-                return
-            min(self._queues, key=lambda queue: queue[0].stamp or 0.0).popleft()
-            self.unmatched += 1
-            self._trusted_for = 0.0
+                return True
+            self._leave_out(min(self._queues, key=lambda queue: queue[0].stamp or 0.0))
+        for queue in self._queues:
+            while len(queue) * self._width > LONGEST_WAIT:
+                self._leave_out(queue)
+        return False
 
     def take(self) -> list[Bin]:
         parts = [queue.popleft() for queue in self._queues]
@@ -45,6 +49,11 @@ class Pairing:
         else:
             self._trusted_for -= self._width
         return parts
+
+    def _leave_out(self, queue: deque[Bin]) -> None:
+        queue.popleft()
+        self.unmatched += 1
+        self._trusted_for = 0.0
 
     def _agree(self, parts: list[Bin]) -> bool:
         return _spread(parts) <= FURTHEST_APART * self._width

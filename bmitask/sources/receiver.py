@@ -1,194 +1,276 @@
-"""One array's samples, through its sender's faults, deaths and restarts."""
+"""The one way in: a source's samples, through its sender's faults, deaths and restarts."""
 
 import math
-from collections import Counter, deque
-from collections.abc import Callable
-from functools import partial
-from typing import NamedTuple
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from threading import Event, Lock, Thread
+from typing import Self
 
-import numpy as np
-
-from ..core.arrays import Array
 from ..core.errors import InputError
-from ..settings.rig import StreamSettings
-from .base import DigitalChange
-from .clock import clock, sleep_until
-from .clock_check import ClockCheck
-from .connecting import Connection
-from .forms import Layout, check_bin, check_successor, doubt_about, layout_of, narrowed
+from ..core.supervision import start_thread
+from .base import Demand, DigitalChange, Source
+from .clock import clock
+from .contract import (
+    ConnectionLost,
+    NotThereYet,
+    checked_chunk,
+    checked_info,
+    describe_failure,
+    description_of,
+)
+from .description import Description
 from .health import Health
-from .inlet import LARGEST_PULL, Description, Inlet, Numbering
-from .inspection import Inspector
-from .reconnecting import ReconnectingInlet
+from .timing import Counted, Received, Stamped, Timing
 
-LOSS_MESSAGE_PERIOD = 1.0
-"""Losses are told of at most this often, in seconds. All are counted."""
-MOST_CHANGES = 5000
-"""A digital line that changes more often than this in a second is no longer logged."""
-
-Pull = Callable[[Inlet, float], tuple[Array, Array]]
-"""Reads some samples, with their timestamps, and waits for them until a time at the latest."""
+FIRST_PAUSE = 0.25
+"""Between attempts to connect, in seconds. It doubles while they give no samples."""
+LONGEST_READ = 4.0
+"""How long a source's `read` gets to return, in seconds. It may have a question to ask of the
+amplifier's program, which gets three to answer."""
+LONGEST_ATTEMPT = 10.0
+"""An attempt to connect that takes over this many seconds is told of, and not waited for."""
 
 
-class Received(NamedTuple):
-    samples: Array
-    stamps: Array
-    offset: float
-    """What turns the stamps into our clock."""
-    numbering: Numbering | None
+class Consumer:
+    """What a receiver gives its samples to. Every method is called on the receiver's thread."""
+
+    def accept(self, stream: Description) -> None:
+        """Before each connection's samples. It raises `InputError` for a stream that won't do."""
+
+    def demand(self) -> Demand:
+        return Demand()
+
+    def take(self, received: Received) -> None:
+        raise NotImplementedError
+
+    def tidy(self) -> bool:
+        """After each `take`: do what could wait, if there is time now, and say whether there is."""
+        return True
+
+    def has_all_until(self, moment: float) -> None:
+        """Whatever had reached this machine by then has been taken."""
+
+    def disconnected(self) -> None:
+        """The connection has ended, or the receiver has failed."""
 
 
-def pull_available(inlet: Inlet, until: float) -> tuple[Array, Array]:
-    """Whatever is queued, or else the next sample as soon as it comes."""
-    return inlet.pull(min(max(inlet.backlog(), 1), LARGEST_PULL), until)
+class Inbox(Consumer):
+    """Keeps the samples for another thread. ``check`` stands in for `accept`."""
+
+    def __init__(self, check: Callable[[Description], object] = lambda _: None) -> None:
+        self._check, self._queue = check, SimpleQueue[Received]()
+
+    def accept(self, stream: Description) -> None:
+        self._check(stream)
+
+    def take(self, received: Received) -> None:
+        self._queue.put(received)
+
+    def collect(self, wait: float = 0.0) -> list[Received]:
+        """All that has come. It waits this many seconds at most for there to be any."""
+        with suppress(Empty):
+            first = self._queue.get(timeout=max(wait, 0))
+            return [first, *(self._queue.get() for _ in range(self._queue.qsize()))]
+        return []
 
 
 class Receiver:
-    """It trusts nothing that the sender declares, and keeps account of what is lost.
+    """One thread connects, reads and connects again, so nothing a source does holds up the loop.
 
     Args:
-        bin_width: A sender that takes over must be fast enough for bins of this width.
-        ignored: Its channels that are dropped from the start.
-        reconnected: Called with the layout of each connection after the first.
+        rate: In place of the one that the source declares.
     """
 
-    def __init__(
-        self,
-        connection: Connection,
-        settings: StreamSettings,
-        health: Health,
-        bin_width: float = math.inf,
-        ignored: set[int] | None = None,
-        reconnected: Callable[[Layout], None] = lambda layout: None,
-    ) -> None:
-        source, connector, first, layout = connection
-        self.layout, self.health, self.name = layout, health, first.description.name
-        self.inlet: Inlet | None = None
+    def __init__(self, source: Source, rate: float | None = None) -> None:
+        self.source, self._rate = source, rate
+        self.description: Description
+        """Of the latest connection."""
+        self.is_receiving = False
+        self.last_data_at = -math.inf
+        self.backlog = 0
+        """The samples that are known to wait in the source."""
+        self.busy_share = 0.0
+        """How much of the last second the consumer took."""
         self.digital_changes: deque[DigitalChange] = deque()
         """Whoever logs or publishes them takes them out."""
-        self._settings, self._bin_width, self._reconnected = settings, bin_width, reconnected
-        self._inspector = Inspector(
-            layout, health, form_is_set=settings.form != "auto", ignored=ignored or set()
-        )
-        self._clock_check = ClockCheck(layout.rate, health)
-        self._columns: Array | None = None
-        self._loss_reported = self._changes_since = -math.inf
-        self._changes_counted: Counter[int] = Counter()
-        self._noisy_lines: set[int] = set()
-        source.listener = partial(health.report, "stream-source")
-        self._link = ReconnectingInlet(
-            connector, partial(health.report, "stream-link"), self._checked, first
-        )
+        self._thread: Thread | None = None
+        self._timing: Timing | None = None
+        self._stopping, self._consuming = Event(), Lock()
+        self._is_connected, self._failure, self._told = False, list[BaseException](), ""
+        self._pause, self._next_attempt, self._heard_at = FIRST_PAUSE / 2, -math.inf, math.inf
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def connect(self, wait: float, meanwhile: Callable[[], None] = lambda: None) -> Description:
+        """Try on this thread for ``wait`` seconds, calling ``meanwhile`` all along.
+
+        No sample is taken yet, so a refusal costs none to a sender that waits for its reader.
+        """
+        give_up, fault, name = clock() + wait, "", self.source.address.text
+        while True:
+            meanwhile()
+            try:
+                if clock() >= self._next_attempt:
+                    return self._connect()
+            except OSError as error:
+                is_first, fault = not fault, describe_failure(error, self.source)
+                if is_first and clock() < give_up:
+                    reason = "" if isinstance(error, NotThereYet) else f" {fault}"
+                    self.source.listener(
+                        f"Waiting up to {wait:g} s for the stream {name!r}.{reason}"
+                    )
+            if fault and clock() >= give_up:
+                raise InputError(f"{fault} To wait longer, pass --set stream.wait=SECONDS.")
+            time.sleep(0.05)
+
+    def start(self, consumer: Consumer, health: Health) -> Self:
+        """Have the samples flow. It connects first, if need be. A second call does nothing."""
+        if self._thread is None:
+            self._consumer, self._health = consumer, health
+            self.source.listener = lambda message: health.report("stream-source", message)
+            self._thread = start_thread(f"The receiver of {self.source.address}", self._run)
+        return self
+
+    def check(self) -> None:
+        """Call this now and then. It raises what the consumer raised, and tells of a hang."""
+        if self._failure:
+            raise self._failure[0]
+        if self._time_left() < 0:
+            self._tell(
+                f"The read() of {self.source.address} doesn't return. It needs a time-out."
+                if self.is_receiving
+                else f"An attempt to connect hasn't ended in {LONGEST_ATTEMPT:g} s."
+            )
+
+    def stop(self) -> None:
+        """The consumer gets nothing more, and the health is final."""
+        self._stopping.set()
+        with self._consuming:
+            if self._timing is not None:
+                self._timing.review(final=True)
 
     def close(self) -> None:
-        self._link.__exit__()
+        self._stopping.set()
+        if self._thread is not None:
+            self._thread.join(min(max(self._time_left(), 0.05), LONGEST_ATTEMPT))
+        self._disconnect()
+        self._let_go(self.source.close)
 
-    def start(self) -> None:
-        self._link.current()
+    def _time_left(self) -> float:
+        return self._heard_at + (LONGEST_READ if self.is_receiving else LONGEST_ATTEMPT) - clock()
 
-    def finish(self) -> None:
-        self._clock_check.finish()
+    def _connect(self) -> Description:
+        self._pause = min(2 * self._pause, self.source.longest_retry_pause)
+        self._next_attempt = clock() + self._pause
+        try:
+            self._info = checked_info(self.source.connect(), self.source)
+        except BaseException:
+            self._let_go(self.source.disconnect)
+            raise
+        self._is_connected, self.description = True, description_of(self._info, self.source)
+        return self.description
 
-    def receive(self, until: float, pull: Pull = pull_available) -> Received | None:
-        """None if no sample came. It may return before ``until``."""
-        inlet = self._link.current()
-        if inlet is None:
-            sleep_until(until)
-            return None
-        if inlet is not self.inlet:
-            self._change_to(inlet)
-        was_lost = inlet.lost
-        samples, stamps = pull(inlet, until)
-        if inlet.lost and not was_lost:
-            gone = inlet.reason or f"The sender of {self.name!r} has gone."
-            self.health.report("stream-link", gone)
-            if self.layout.form == "events":  # In a regular stream, the outage covers these.
-                self.health.lost += inlet.backlog()
-        if not len(stamps):
-            return None
-        if self._columns is not None:
-            samples = samples.take(self._columns, axis=1)
-            samples[:, self._columns < 0] = 0
-        if not self._inspector.done:
-            self._inspector.see(samples, stamps)
-        offset, numbering = inlet.offset, inlet.numbering
-        if numbering is None:
-            offset += self._clock_check.see(
-                len(stamps), float(stamps[-1]) + offset, inlet.last_data_at
-            )
-        else:
-            self._account_for(numbering, len(stamps), inlet)
-        return Received(samples, stamps, offset, numbering)
+    def _run(self) -> None:
+        while not self._stopping.is_set():
+            self._heard_at = clock()
+            try:
+                self._receive(self.description if self._is_connected else self._connect())
+            except NotThereYet:
+                pass
+            except BaseException as error:  # A lab's own source may even call sys.exit.
+                self._tell(describe_failure(error, self.source))
+                # In a regular stream, the outage covers these.
+                if isinstance(error, ConnectionLost) and not (self._rate or self._info.rate):
+                    self._health.lost += error.withheld
+            if self.is_receiving:
+                self.is_receiving, self.backlog = False, 0
+                with suppress(InputError):
+                    self._pass_on(self._timing.release(math.inf) if self._timing else ())
+                self._consumer.disconnected()
+            self._disconnect()
+            self._heard_at = math.inf
+            self._stopping.wait(max(self._next_attempt - clock(), 0))
 
-    def refuse(self, error: InputError) -> None:
-        """Its samples aren't what it declared. Only the first sender's end the session."""
-        if not self.health.reconnections or self.inlet is None:
-            raise error
-        self._link.refuse(self.inlet)
-        self.health.report("stream-link", str(error))
+    def _receive(self, stream: Description) -> None:
+        source, consumer, health = self.source, self._consumer, self._health
+        try:
+            consumer.accept(stream)
+        except InputError:
+            source.pass_over_sender()
+            raise
+        if self._stopping.is_set():  # The end may have stopped waiting for the connection.
+            return
+        source.start()
+        health.reconnections += self._timing is not None
+        if self._timing is None and stream.amplifier:
+            self._timing = Counted(health, source.say, self.digital_changes)
+        timing = self._timing = self._timing or Stamped(health)
+        timing.connected(self._info, self._rate or stream.rate)
+        self.is_receiving, self._told, self._heard_at = True, "", clock()
+        self._tell(f"Connected to {stream}.")
+        while not self._stopping.is_set():
+            demand = source.reader_demand = consumer.demand()
+            began, before = clock(), health.samples
+            for given in source.read() or ():
+                chunk, arrived = checked_chunk(given, stream.width, source), clock()
+                self.backlog, self._pause = chunk.backlog, FIRST_PAUSE / 2
+                self._pass_on(timing.admit(chunk, arrived))
+                self._note_time(arrived)
+                if self._stopping.is_set():
+                    return
+            now = self._heard_at = clock()
+            self._pass_on(timing.release(now))
+            if not self.backlog:
+                # After a hitch, the time that was asked for is all that the read vouches for.
+                waited_out = health.samples - before < demand.samples and demand.until <= now
+                with self._consuming:
+                    consumer.has_all_until(max(began, demand.until) if waited_out else began)
 
-    def _change_to(self, inlet: Inlet) -> None:
-        offered, own = inlet.description.labels, self.layout.labels
-        self._columns = None
-        if offered and own and offered != own:
-            places = {label: index for index, label in enumerate(offered)}
-            self._columns = np.array([places.get(label, -1) for label in own])
-        if self.inlet is not None:
-            self.health.reconnections += 1
-            layout = self._checked(inlet.description)
-            self._clock_check = ClockCheck(layout.rate, self.health)
-            self._reconnected(layout)
-        if doubt := doubt_about(inlet.description, self.layout):
-            self.health.warn_once("stream-type", doubt)
-        self.inlet = inlet
+    def _pass_on(self, admitted: Iterable[Received]) -> None:
+        with self._consuming:
+            try:
+                for received in () if self._stopping.is_set() else admitted:
+                    self.last_data_at = received.arrived
+                    self._health.samples += len(received.samples)
+                    self._consumer.take(received)
+                    if self._consumer.tidy() and self._timing is not None:
+                        self._timing.review()
+            except BaseException as error:
+                # Samples that aren't what was declared end the session only if they are the first.
+                if isinstance(error, InputError) and self._health.reconnections:
+                    self.source.pass_over_sender()
+                    raise
+                self._failure.append(error)
+                self._stopping.set()
 
-    def _account_for(self, numbering: Numbering, samples: int, inlet: Inlet) -> None:
-        health = self.health
-        # These samples have no timestamps to doubt, so only their pace is checked.
-        self._clock_check.see(samples + numbering.lost, math.nan, numbering.arrived)
-        health.timed_by_arrival, health.loss_measured = True, numbering.first is not None
-        health.measured_rate = inlet.measured_rate
-        health.invalid += inlet.take_invalid()
-        if numbering.restarted:
-            health.counter_restarts += 1
-            health.report(
-                "stream-restart",
-                f"The amplifier's counter began anew, at {numbering.first}, as it does when its "
-                "program is stopped and started. Its file from here on is another recording.",
-            )
-        if numbering.lost:
-            health.lost += numbering.lost
-            if (now := clock()) > self._loss_reported + LOSS_MESSAGE_PERIOD:
-                self._loss_reported = now
-                place = "" if numbering.first is None else f" before sample {numbering.first}"
-                health.report(
-                    "stream-gap",
-                    f"{'About ' * (numbering.first is None)}{numbering.lost} samples "
-                    f"({1000 * numbering.lost / self.layout.rate:.1f} ms) were lost{place}.",
-                )
-        if numbering.changes:
-            self._keep_changes(numbering)
+    def _note_time(self, arrived: float) -> None:
+        now, before = clock(), self._heard_at
+        self.busy_share = self.busy_share * max(1 - (now - before), 0) + min(now - arrived, 1)
+        self._heard_at = now
 
-    def _keep_changes(self, numbering: Numbering) -> None:
-        if numbering.arrived > self._changes_since + 1:
-            self._changes_since = numbering.arrived
-            self._changes_counted.clear()
-        self._changes_counted.update(change.line for change in numbering.changes)
-        for line, count in self._changes_counted.items():
-            if count > MOST_CHANGES and line not in self._noisy_lines:
-                self._noisy_lines.add(line)
-                self.health.report(
-                    "stream-digital",
-                    f"Digital line {line} changes over {MOST_CHANGES} times a second, so it is no "
-                    "longer logged. An input with nothing plugged in can do that.",
-                )
-        self.digital_changes += (c for c in numbering.changes if c.line not in self._noisy_lines)
+    def _disconnect(self) -> None:
+        was_connected, self._is_connected = self._is_connected, False
+        if was_connected:
+            self._let_go(self.source.disconnect)
 
-    def _checked(self, stream: Description) -> Layout:
-        own = self.layout
-        layout = layout_of(stream, self._settings, own.units)
-        layout = narrowed(layout, own.labels, own.optional) or layout
-        check_successor(layout, own)
-        if math.isfinite(self._bin_width):
-            check_bin(layout, self._bin_width)
-        return layout
+    def _let_go(self, step: Callable[[], None]) -> None:
+        """A failure to let go of an amplifier mustn't keep us from the next, or from the end."""
+        try:
+            step()
+        except OSError:
+            pass  # The connection has gone already.
+        except (Exception, SystemExit) as error:
+            source = self.source
+            source.say(f"Letting go of {source.address} failed. {describe_failure(error, source)}")
+
+    def _tell(self, message: str) -> None:
+        if message != self._told and not self._stopping.is_set():
+            self._told = message
+            self._health.report("stream-link", message)

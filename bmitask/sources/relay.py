@@ -4,7 +4,6 @@ import json
 import math
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
 from threading import Event
 from typing import Any
 
@@ -13,12 +12,13 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.errors import InputError
 from ..settings.rig import StreamSettings
+from .array_consumer import ArrayConsumer
 from .clock import clock
-from .connecting import open_connection
+from .connecting import Connection, open_connection
 from .health import Health
 from .lsl.outlets import open_outlet
 from .lsl.sender import SpikeSender
-from .receiver import Received, Receiver
+from .timing import Received
 
 READER_WAIT = 5.0
 """A reader that connects within this many seconds gets the very first sample."""
@@ -37,13 +37,48 @@ class SmoothClock:
         self._rate, self._offset = rate, math.nan
 
     def stamps(self, received: Received) -> Array:
-        error, count = received.offset - self._offset, len(received.stamps)
+        error, count = received.offset - self._offset, len(received.samples)
         if not -FURTHEST_AHEAD < error < FURTHEST_BEHIND:
             self._offset, error = received.offset, 0.0
         slew = min(max(error / SMOOTHING, -FASTEST_SLEW), FASTEST_SLEW) / self._rate
         offsets = self._offset + slew * np.arange(1, count + 1)
         self._offset = float(offsets[-1])
-        return np.asarray(received.stamps + offsets)
+        return np.asarray((received.position + np.arange(count)) / self._rate + offsets)
+
+
+class _Relay(ArrayConsumer):
+    """Sends the first ``wanted`` samples on, and the changes of the digital inputs."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        settings: StreamSettings,
+        health: Health,
+        name: str,
+        wanted: float,
+    ) -> None:
+        receiver, layout = connection
+        super().__init__(layout, settings, health)
+        self._changes, self._smooth = receiver.digital_changes, SmoothClock(layout.rate)
+        self._wanted, unit = wanted, receiver.description.unit
+        self.sender = SpikeSender(
+            name, layout.form, layout.units, 1 / layout.rate, layout.labels, "float32", unit
+        )
+        markers, source_id = f"{name}-digital", f"bmitask-stream:{name}-digital"
+        self._digital = open_outlet(
+            markers, "Markers", "string", [("change", "json")], source_id=source_id
+        )
+
+    def add(self, received: Received) -> None:
+        if not (count := int(min(len(received.samples), self._wanted - self.sender.samples))):
+            return
+        stamps = self._smooth.stamps(received)
+        self.sender.send_samples(received.samples[:count], stamps[:count])
+        first = received.position if received.first is None else received.first
+        while self._changes:
+            change = self._changes.popleft()
+            when = stamps[0] + (change.sample - first) / received.step / received.rate
+            self._digital.push_sample([json.dumps(change._asdict())], when)
 
 
 def relay(
@@ -60,47 +95,21 @@ def relay(
         if stop.is_set():
             raise InputError(f"Stopped before {name!r} had anything to serve.")
 
-    with ExitStack() as stack:
-        connection = open_connection(address, settings, say, unless_stopped)
-        layout, stream = connection.layout, connection.inlet.description
-        receiver = Receiver(connection, settings, Health(lambda _, message: say(message)))
-        stack.callback(receiver.close)
+    connection = open_connection(address, settings, say, unless_stopped)
+    receiver, layout = connection
+    with receiver:
+        stream, health = receiver.description, Health(lambda _, message: say(message))
         if not stream.amplifier:
             raise InputError(f"{stream.name!r} is an LSL stream already. Read it by that name.")
-        sender = SpikeSender(
-            name, layout.form, layout.units, 1 / layout.rate, layout.labels, "float32", stream.unit
-        )
-        stack.enter_context(sender)
-        markers = f"{name}-digital"
-        digital = open_outlet(
-            markers,
-            "Markers",
-            "string",
-            [("change", "json")],
-            source_id=f"bmitask-stream:{markers}",
-        )
-        say(f"Serving {stream.name} as {name!r}, and its digital inputs as {markers!r}.")
-        began = clock()
-        while not (sender.has_reader or stop.is_set() or clock() > began + READER_WAIT):
-            time.sleep(0.005)
         wanted = math.inf if duration is None else round(duration * layout.rate)
-        smooth = SmoothClock(layout.rate)
-        while sender.samples < wanted and not stop.is_set():
-            if (received := receiver.receive(clock() + 0.1)) is not None:
-                count = int(min(len(received.stamps), wanted - sender.samples))
-                stamps = smooth.stamps(received)
-                sender.send_samples(received.samples[:count], stamps[:count])
-                _publish_changes(digital, receiver, received, float(stamps[0]))
-    return {"form": layout.form} | receiver.health.summary() | {"samples": sender.samples}
-
-
-def _publish_changes(outlet: Any, receiver: Receiver, received: Received, stamp: float) -> None:
-    """``stamp`` is that of the first sample received."""
-    assert received.numbering is not None
-    first, step, *_ = received.numbering
-    rate = receiver.layout.rate
-    first = round(received.stamps[0] * rate) if first is None else first
-    while receiver.digital_changes:
-        change = receiver.digital_changes.popleft()
-        when = stamp + (change.sample - first) / step / rate
-        outlet.push_sample([json.dumps(change._asdict())], when)
+        relayed = _Relay(connection, settings, health, name, wanted)
+        with relayed.sender as sender:
+            say(f"Serving {stream.name} as {name!r}, and its digital inputs as '{name}-digital'.")
+            began = clock()
+            while not (sender.has_reader or stop.is_set() or clock() > began + READER_WAIT):
+                time.sleep(0.005)
+            receiver.start(relayed, health)
+            while sender.samples < wanted and not stop.wait(0.05):
+                receiver.check()
+            receiver.stop()
+    return {"form": layout.form} | health.summary() | {"samples": sender.samples}

@@ -7,6 +7,7 @@ import numpy as np
 from ..core.arrays import Array
 from .base import Chunk, DigitalChange
 from .counter import SampleCounter
+from .health import Health
 
 LARGEST_NUMBER = 1 << 62
 """Numbers within this are safe to add to and to log. Nanoseconds since 1970 are a third of it."""
@@ -25,16 +26,10 @@ class NumberScreen:
     due, or is dropped if the count has no room for it.
     """
 
-    def __init__(self, counter: SampleCounter, say: Callable[[str], None]) -> None:
-        self._counter, self._say = counter, say
+    def __init__(self, counter: SampleCounter, say: Callable[[str], None], health: Health) -> None:
+        self._counter, self._say, self._health = counter, say, health
         self._held: list[Arrival] = []
-        self._invalid = self._invalid_taken = 0
         self._told: set[str] = set()
-
-    def take_invalid(self) -> int:
-        """How many samples had a bad number since it was last asked. Any thread may ask."""
-        before, self._invalid_taken = self._invalid_taken, self._invalid
-        return self._invalid_taken - before
 
     def is_overdue(self, now: float) -> bool:
         return bool(self._held) and now - self._held[0][1] > LONGEST_DOUBT
@@ -72,7 +67,7 @@ class NumberScreen:
         return 0 <= lost <= self._counter.rate
 
     def _corrected(self, *, has_room: bool) -> Iterator[Arrival]:
-        self._invalid += self._held_samples()
+        self._health.invalid += self._held_samples()
         held = self.release()
         self._tell_once(
             "number",
@@ -102,7 +97,7 @@ class NumberScreen:
         )
         if number is not None:  # If it counts on from there, gaps still show.
             return number % LARGEST_NUMBER
-        self._invalid += length
+        self._health.invalid += length
         due, step = self._counter.due, self._counter.step
         return None if due is None else due + round(self._held_samples() * step)
 
@@ -135,7 +130,7 @@ class NumberScreen:
         return np.asarray(words[places].astype(np.uint64))
 
     def _pass_over_digital(self, given: object) -> None:
-        self._invalid += 1
+        self._health.invalid += 1
         self._tell_once(
             "digital",
             f"A digital input came as {str(given)[:80]}, which it can't be. Such values are "

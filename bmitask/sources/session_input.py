@@ -2,10 +2,12 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
+from ..core.errors import InputError
 from ..core.priority import bin_due
+from ..core.supervision import end_session
 from ..loop.frame import Frame, Input, Status
 from ..settings.session import Settings
 from .arrays import Arrays
@@ -30,8 +32,8 @@ class StreamSource:
 
     Args:
         report: Gets each fault's kind and message. It must not wait.
-        excluded: The channels that are dropped from the start.
         thresholds: For voltage, each array's, in place of measuring them first.
+        on_too_slow: Gets the error about a decoder that stays slower than its bins.
     """
 
     def __init__(
@@ -39,11 +41,11 @@ class StreamSource:
         connections: Sequence[Connection],
         settings: Settings,
         report: Callable[[str, str], None],
-        excluded: Collection[int] = (),
         thresholds: Sequence[Mapping[str, Any]] = (),
+        on_too_slow: Callable[[InputError], None] = end_session,
     ) -> None:
         self.health = Health(report)
-        self.arrays = Arrays(connections, settings, self.health, excluded, thresholds)
+        self.arrays = Arrays(connections, settings, self.health, thresholds)
         self.anticipate: Callable[[], None] = lambda: None
         """It is called just before each bin is due."""
         self._stream, self._loop = settings.stream, settings.loop
@@ -51,7 +53,8 @@ class StreamSource:
         self._grace = settings.stream.grace if connections[0].layout.form == "events" else 0.0
         self.status: Status = "waiting"
         """The signal's own, whatever else holds the task."""
-        self.lateness = Lateness(self.arrays.feeds, settings, report)
+        self.lateness = Lateness(self.arrays.feeds, settings, report, on_too_slow)
+        self._excluded: Sequence[int | str] = ()
         self._phase = 0
         """Ticks since the last bin."""
         self._bin_arrived: float | None = None
@@ -82,6 +85,9 @@ class StreamSource:
     def read(self, frame: Frame) -> Input | None:
         bin_due.end()
         self._tick_due = math.inf
+        if (excluded := frame.block.channels.exclude) != self._excluded:
+            self._excluded = excluded
+            self.arrays.exclude(excluded)
         if self._bin_arrived is None:
             # The decoder is loaded in the first tick, and no samples should pile up meanwhile.
             self._bin_arrived = self._read_until = clock()
@@ -103,7 +109,6 @@ class StreamSource:
         if not self.arrays.await_bin(expected - self._lead):
             began = clock()
             self.anticipate()
-            self.arrays.anticipate_bin()
             self._lead = ANTICIPATION + 2 * (clock() - began)
         arrived = self.arrays.await_bin(due + self._stream.stall)
         # If the wait itself overran, it was this process that stood still, and not the sender.
@@ -142,9 +147,9 @@ class StreamSource:
         }
 
     def summary(self, *, final: bool = False) -> dict[str, Any]:
-        """Only the loop's thread may ask for the ``final`` one."""
+        """After the ``final`` one, no more samples are taken."""
         for feed in self.arrays.feeds if final else ():
-            feed.finish()
+            feed.receiver.stop()
         return self.arrays.summary() | self.health.loop_summary()
 
     def _stop(self, status: Status, overdue: float) -> Input:
@@ -160,8 +165,7 @@ class StreamSource:
 
     def _read_while_stopped(self, last_bin: float) -> Input | None:
         """The bins that piled up are passed on, to be logged, before the task goes on."""
-        for feed in self.arrays.feeds:
-            feed.receiver.start()
+        self.arrays.start()
         began = clock()
         arrived = self.arrays.await_bin(began + self._loop.tick * (0.5 if self._recovering else 1))
         took, self._read_until = clock() - self._read_until, clock()
@@ -185,8 +189,7 @@ class StreamSource:
         self._silence = 0.0 if arrived else self._silence + min(took, 2 * self._loop.tick)
         if self.status == "late" and self._silence > self._stream.stall + self._loop.bin_width:
             self.status = "stalled"
-        measuring = any(front.noise is None for front in self.arrays.fronts)
-        timeout = self._stream.give_up and self._stream.give_up + measuring * self._baseline()
+        timeout = self._stream.give_up and self._stream.give_up + self._baseline_to_come()
         if not self._recovering and timeout and began - last_bin > timeout:
             self.health.report(
                 "stream-end", f"No signal for {self._stream.give_up:g} s: giving up."
@@ -211,8 +214,9 @@ class StreamSource:
         self.status = "running"
         self.lateness.tell_caught_up()
 
-    def _baseline(self) -> float:
-        return max((front.settings.baseline for front in self.arrays.fronts), default=0)
+    def _baseline_to_come(self) -> float:
+        fronts = [each.front for each in self.arrays.voltage if each.front.noise is None]
+        return max((front.settings.baseline for front in fronts), default=0)
 
     def _next_bin(self) -> Input:
         self._phase, self._bin_arrived = 0, clock()

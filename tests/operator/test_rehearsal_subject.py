@@ -5,7 +5,7 @@ import pytest
 
 import bmitask
 from bmitask.core.errors import InputError
-from bmitask.sources.inlet import Description
+from bmitask.sources.description import Description
 from bmitask.sources.lsl.discovery import Found
 from bmitask.sources.lsl.published import task_stream
 from support.lsl import PATIENT, background, decoder_file, result_of, unique_name

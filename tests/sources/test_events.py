@@ -6,20 +6,25 @@ from hypothesis import strategies as st
 from bmitask.core.errors import InputError
 from bmitask.settings.rig import StreamSettings
 from bmitask.sources.binning.events import EventBinner
+from bmitask.sources.forms import Layout
 from bmitask.sources.health import Health
+from bmitask.sources.timing import Received
 
 
 class Events:
     def __init__(self, units=3, **settings):
         self.health = Health()
-        self.binner = EventBinner(units, 0.05, StreamSettings(**settings), self.health)
+        self.binner = EventBinner(
+            Layout("events", units, 0, None), 0.05, StreamSettings(**settings), self.health
+        )
 
     def arrive(self, now, *events):
         """Each event is its timestamp, its channel and perhaps its unit."""
         if events:
             table = np.array(events, float)
-            self.binner.add(table[:, 1:], table[:, 0], now)
-        self.binner.close_until(now)
+            self.health.samples += len(table)
+            self.binner.add(Received(table[:, 1:], now, 0.0, table[:, 0]))
+        self.binner.has_all_until(now)
 
     @property
     def bins(self):

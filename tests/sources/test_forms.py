@@ -3,6 +3,7 @@ import pytest
 from bmitask.core.channels import Channels
 from bmitask.core.errors import InputError
 from bmitask.settings.rig import StreamSettings
+from bmitask.sources.description import Description
 from bmitask.sources.forms import (
     Layout,
     check_bin,
@@ -11,7 +12,6 @@ from bmitask.sources.forms import (
     doubt_about,
     layout_of,
 )
-from bmitask.sources.inlet import Description
 from support.lsl import UNITS, fitted
 
 DEFAULTS = StreamSettings()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import bmitask
-from bmitask.sources import reader_thread
+from bmitask.sources import receiver
 from support.amplifiers import acquiring
 from support.amplifiers.program import Program, free_port
 from support.command import refusal, run, run_json
@@ -108,7 +108,7 @@ def test_a_crash_in_mid_session_is_a_stall_and_not_the_end():
     ],
 )
 def test_whatever_stops_a_source_is_named_and_the_session_goes_on(fault, cause, monkeypatch):
-    monkeypatch.setattr(reader_thread, "LONGEST_READ", 1)
+    monkeypatch.setattr(receiver, "LONGEST_READ", 1)
     once = f"if self.sent == 30_000: {fault}"
     Path("mine.py").write_text(
         NOISE.replace("self.sent += 300", f"self.sent += 300\n        {once}")

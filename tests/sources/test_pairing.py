@@ -5,12 +5,13 @@ from collections import deque
 import numpy as np
 import pytest
 
+from bmitask.settings.rig import StreamSettings
 from bmitask.sources.binning.bins import Bin
 from bmitask.sources.binning.regular import SampleBinner
 from bmitask.sources.forms import Layout
 from bmitask.sources.health import Health
-from bmitask.sources.inlet import Numbering
 from bmitask.sources.pairing import Pairing
+from bmitask.sources.timing import Received
 
 WIDTH = 0.05
 NUMBERS = np.arange(2400)
@@ -27,7 +28,7 @@ def amplifier(errors=0.0, numbers=NUMBERS, counted=True):
 
 def pairs(*queues):
     pairing, taken = Pairing(queues, WIDTH), []
-    while pairing.line_up() or all(queues):
+    while pairing.line_up():
         taken.append([part.counts for part in pairing.take()])
     return np.array(taken).T, pairing.unmatched
 
@@ -73,11 +74,16 @@ def test_a_lost_bin_costs_its_partner_and_no_pair_is_wrong():
     assert unmatched == 1
 
 
+def test_while_one_array_is_away_only_a_minute_of_the_others_bins_is_kept():
+    present = amplifier()
+    assert pairs(present, deque())[1] == 1200
+    assert [each.counts for each in present] == NUMBERS[1200:].tolist()
+
+
 def test_a_bin_follows_on_unless_samples_were_lost_or_a_bin_was_invalid():
-    binner = SampleBinner(Layout("counts", 2, 20.0, None), WIDTH, Health(lambda *_: None))
+    binner = SampleBinner(Layout("counts", 2, 20.0, None), WIDTH, StreamSettings(), Health())
     for number, value, lost in [(0, 1, 0), (2, 1, 1), (3, 1, 0), (4, -1, 0), (5, 1, 0), (6, 1, 0)]:
-        stamp = number * WIDTH
-        numbering = Numbering(number, 1, stamp, lost)
-        binner.add(np.full((1, 2), value), np.array([stamp]), stamp, 0.0, numbering)
+        counted = {"gap": lost * WIDTH, "position": number, "rate": 20.0, "first": number}
+        binner.add(Received(np.full((1, 2), value), number * WIDTH, **counted))
     follows = {each.sample: each.follows_on for each in binner.bins}
     assert follows == {0: True, 2: False, 3: True, 5: False, 6: True}

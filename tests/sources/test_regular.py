@@ -3,18 +3,23 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bmitask.settings.rig import StreamSettings
+from bmitask.sources.base import Chunk, SourceInfo
 from bmitask.sources.binning.regular import SampleBinner
 from bmitask.sources.forms import Layout
 from bmitask.sources.health import Health, Latencies
+from bmitask.sources.timing import Received, Stamped
 from support.lsl import poisson
 
 
 def binned(samples, rate, form="counts", cuts=(), delay=0.0):
     health, stamps = Health(), 100 + np.arange(len(samples)) / rate
-    binner = SampleBinner(Layout(form, samples.shape[1], rate, None), 0.05, health)
+    binner = SampleBinner(
+        Layout(form, samples.shape[1], rate, None), 0.05, StreamSettings(), health
+    )
     for rows in np.split(np.arange(len(samples)), sorted(cuts)):
         if len(rows):
-            binner.add(samples[rows], stamps[rows], stamps[rows[0]] + delay)
+            binner.add(Received(samples[rows], stamps[rows[0]] + delay, 0.0, stamps[rows]))
     return np.array([each.counts for each in binner.bins]), health
 
 
@@ -23,7 +28,7 @@ def test_bins_dont_depend_on_chunks_or_number_type(cuts, dtype):
     samples = poisson(520, mean=60).astype(dtype)
     bins, health = binned(samples, 1000, cuts=cuts)
     assert np.array_equal(bins, samples[:500].astype(float).reshape(10, 50, -1).sum(axis=1))
-    assert (health.samples, health.invalid, health.late) == (520, 0, 0)
+    assert (health.invalid, health.late) == (0, 0)
 
 
 @given(st.lists(st.integers(0, 5)))
@@ -53,10 +58,16 @@ def test_late_samples_are_counted_and_kept():
 
 def test_a_new_estimate_of_the_clocks_offset_is_no_gap():
     health = Health()
-    binner = SampleBinner(Layout("counts", 1, 1000, None), 0.05, health)
+    binner = SampleBinner(Layout("counts", 1, 1000, None), 0.05, StreamSettings(), health)
+    timing = Stamped(health)
+    timing.connected(SourceInfo(1, 1000), 1000)
     for second, offset in enumerate([0, 0, 0, 0, 0.07, 0.07, 0.07]):
-        binner.add(np.ones((1000, 1)), second + np.arange(1000) / 1000, second, offset)
-    binner.finish()
+        chunk = Chunk(
+            np.ones((1000, 1)), stamps=second + np.arange(1000) / 1000, clock_offset=offset
+        )
+        binner.add(*timing.admit(chunk, second + 1.1))
+    timing.review(final=True)
+    assert health.loss_measured
     assert health.lost == 0
     assert binner.bins[-1].stamp == pytest.approx(7.069)
 

@@ -5,13 +5,14 @@ import pytest
 
 from bmitask import Chunk
 from bmitask.sources.counter import DigitalLines, SampleCounter
+from bmitask.sources.health import Health
 from bmitask.sources.screening import NumberScreen
 
 
 def screened(chunks):
     """What the counter makes of each chunk that goes on, those chunks, and the messages."""
     counter, said, followed, passed = SampleCounter(1000, 1, 32), [], [], []
-    screen = NumberScreen(counter, said.append)
+    screen = NumberScreen(counter, said.append, Health())
     for index, given in enumerate(chunks):
         chunk = given if isinstance(given, Chunk) else Chunk(np.zeros((10, 1)), given)
         for each, arrived in screen.admit(chunk, index / 100):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from bmitask.sources.binning.timeline import Timeline
 from bmitask.sources.health import Health
+from bmitask.sources.timeline import Timeline
 
 
 def reviewed(stamps, rate=1000):

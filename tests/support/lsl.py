@@ -20,9 +20,8 @@ from bmitask.session.front_ends import FrontEnds
 from bmitask.session.live import HealthRecord
 from bmitask.session.plan import make_plan
 from bmitask.session.run import Run
-from bmitask.sources.connecting import first_inlet
-from bmitask.sources.lsl.discovery import Wanted
-from bmitask.sources.lsl.source import LslConnector
+from bmitask.sources.liblsl import pylsl
+from bmitask.sources.lsl.discovery import Wanted, describe, visible
 from bmitask.sources.session_input import StreamSource
 from bmitask.storage.log import SessionLog
 from support.command import BMITASK
@@ -62,10 +61,24 @@ def decoder_file(units=UNITS, labels=None):
     return path
 
 
+class Inlet:
+    """A reader in plain pylsl, as a recorder is."""
+
+    def __init__(self, info):
+        self._inlet = pylsl.StreamInlet(info, 3000, recover=False, as_numpy=True)
+        self.description, self.lost = describe(self._inlet.info(30)), False
+        self._inlet.open_stream(30)
+
+    def pull(self):
+        try:
+            return self._inlet.pull_chunk(0, max(self._inlet.samples_available(), 1))
+        except pylsl.util.LostError:
+            self.lost = True
+            return [], []
+
+
 def open_inlet(name, source_id=None):
-    inlet = first_inlet(LslConnector(Wanted(name, source_id)), name, 90, lambda _: None)
-    inlet.open()
-    return inlet
+    return Inlet(wait_for(lambda: Wanted(name, source_id).among(visible()), timeout=90).info)
 
 
 @contextmanager

@@ -1,8 +1,14 @@
-"""What a binner gives."""
+"""What a binner is, and what it gives."""
 
+from collections import deque
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ...core.arrays import Array
+from ...settings.rig import StreamSettings
+from ..array_consumer import ArrayConsumer
+from ..forms import Layout
+from ..health import Health
 
 
 class Bin(NamedTuple):
@@ -19,3 +25,23 @@ class Bin(NamedTuple):
     """Whether an amplifier's counter shows that it comes straight after the bin before it."""
     flat: bool | None = None
     """Whether the voltage behind it is flat on every channel, or None if that can't be seen."""
+
+
+class Binner(ArrayConsumer):
+    """It works on the receiver's thread, and the loop's takes its `bins` from the left."""
+
+    def __init__(
+        self, layout: Layout, bin_width: float, settings: StreamSettings, health: Health
+    ) -> None:
+        super().__init__(layout, settings, health)
+        self.bins: deque[Bin] = deque()
+        self.on_news: Callable[[], None] = lambda: None
+        """Called after each bin, and when a connection ends."""
+        self._width = bin_width
+
+    def disconnected(self) -> None:
+        self.on_news()
+
+    def _give(self, finished: Bin) -> None:
+        self.bins.append(finished)
+        self.on_news()

@@ -1,18 +1,19 @@
 """Binning spike events, by their clock-corrected timestamps."""
 
 import math
-from collections import deque
 
 import numpy as np
 
 from ...core.arrays import Array, Mask
 from ...core.errors import InputError
 from ...settings.rig import MOST_UNITS, StreamSettings
+from ..base import Demand
 from ..clock import clock
+from ..description import Description
 from ..forms import Layout
 from ..health import Health
-from ..inlet import LARGEST_PULL, Inlet, Numbering
-from .bins import Bin
+from ..timing import Received
+from .bins import Bin, Binner
 
 FURTHEST_BEHIND = 2.0
 FURTHEST_AHEAD = 60.0
@@ -23,11 +24,10 @@ LONGEST_SILENCE = 2.0
 TRIAL_EVENTS = 200
 FOREIGN_SHARE = 0.25
 """With this share of its first events from unknown electrodes, a stream is another array's."""
-SURVEY = 3.0
-"""How long to listen for electrodes, in seconds."""
+MOST_AT_ONCE = 4096
 
 
-class EventBinner:
+class EventBinner(Binner):
     """A bin closes ``stream.grace`` after its end, by this machine's clock.
 
     An event whose own bin has closed is late. It is counted in the oldest bin that is still
@@ -35,10 +35,10 @@ class EventBinner:
     """
 
     def __init__(
-        self, units: int, bin_width: float, settings: StreamSettings, health: Health
+        self, layout: Layout, bin_width: float, settings: StreamSettings, health: Health
     ) -> None:
-        self.bins: deque[Bin] = deque()
-        self._units, self._width, self._settings, self._health = units, bin_width, settings, health
+        super().__init__(layout, bin_width, settings, health)
+        self._units = layout.units
         self.lateness = 0.0
         """By how long even the newest event of the last bin preceded that bin, in seconds."""
         self._first_heard = False
@@ -48,37 +48,16 @@ class EventBinner:
         self._columns: Array
         self._begin()
 
-    def pull(self, inlet: Inlet, until: float) -> tuple[Array, Array]:
-        """Read until a bin is due, or the time has come."""
-        now, count = clock(), LARGEST_PULL
+    def demand(self) -> Demand:
+        now = clock()
         due = -math.inf if self._start is None else self._start + self._width + self._settings.grace
-        if due > now:
-            until = min(until, due)
-        elif self._start is not None and self._can_close(now):
-            until = now
-        else:
-            count = max(min(inlet.backlog(), count), 1)  # Only an event can end this wait.
-        self._asked = count, now, until
-        return inlet.pull(count, until)
+        if due > now or (self._start is not None and self._can_close(now)):
+            return Demand(MOST_AT_ONCE, due)
+        return Demand()  # Only an event can end this wait.
 
-    def after_pull(self, inlet: Inlet, pulled: int) -> None:
-        count, began, until = self._asked
-        if pulled < count and not inlet.lost:
-            self.close_until(max(until, began))
-        elif inlet.lost or not inlet.backlog():
-            self.close_until(began)
-
-    def add(
-        self,
-        samples: Array,
-        stamps: Array,
-        now: float,
-        offset: float = 0.0,
-        numbering: Numbering | None = None,
-    ) -> None:
-        health, stamps = self._health, stamps + offset
-        health.samples += len(stamps)
-        columns, valid = self._columns_of(samples)
+    def add(self, received: Received) -> None:
+        health, stamps, now = self.health, received.times(), received.arrived
+        columns, valid = self._columns_of(received.samples)
         stamps = stamps[valid]
         if not len(stamps):
             return
@@ -97,8 +76,8 @@ class EventBinner:
         self._stamps = np.concatenate([self._stamps, stamps])
         self._columns = np.concatenate([self._columns, columns])
 
-    def close_until(self, now: float) -> None:
-        """Close the bins that are due, given that all that arrived before ``now`` was added."""
+    def has_all_until(self, now: float) -> None:
+        """Close the bins that are due."""
         if self._start is None:
             return
         while self._start + self._width + self._settings.grace <= now and self._can_close(now):
@@ -108,7 +87,6 @@ class EventBinner:
                 return
             inside = self._stamps < end
             counts = np.bincount(self._columns[inside], minlength=self._units)
-            self.bins.append(Bin(counts, end))
             if spikes := int(inside.sum()):
                 self.lateness = max(self._start - float(self._stamps[inside].max()), 0)
                 self._stamps, self._columns = self._stamps[~inside], self._columns[~inside]
@@ -116,12 +94,16 @@ class EventBinner:
             self._start = end
             self._binned_spikes += spikes
             self._closed_bins += 1
+            self._give(Bin(counts, end))
 
-    def finish(self) -> None:
-        """Events carry no numbers, so no gap can be found in them afterwards."""
+    def disconnected(self) -> None:
+        if len(self._stamps):  # No more will come for the bin of the last.
+            last = min(float(self._stamps.max()), clock())
+            self.has_all_until(last + self._width + self._settings.grace)
+        super().disconnected()
 
-    def restart(self, layout: Layout) -> None:
-        self._health.lost += len(self._stamps)
+    def _go_on_with(self, layout: Layout, stream: Description) -> None:
+        self.health.lost += len(self._stamps)
         self._begin()
 
     def _begin(self) -> None:
@@ -160,7 +142,7 @@ class EventBinner:
         valid = well_formed & (channel < self._units // sorted_units)
         self._first_heard = self._first_heard or bool((channel == 0).any())
         if not valid.all():
-            self._health.invalid += len(valid) - int(valid.sum())
+            self.health.invalid += len(valid) - int(valid.sum())
             self._explain(channel[~valid][0], unit[~valid][0])
         if self._tried < TRIAL_EVENTS and not self._settings.channels:
             self._try(int(well_formed.sum()), int((well_formed & ~valid).sum()))
@@ -170,7 +152,7 @@ class EventBinner:
         first, sorted_units = self._settings.first_channel, self._settings.units_per_channel
         electrodes, left_out = self._units // sorted_units, "Such events are left out as invalid."
         if channel in range(electrodes):
-            self._health.warn_once(
+            self.health.warn_once(
                 "stream-invalid-unit",
                 f"An event names unit {unit:g}, but with stream.units_per_channel={sorted_units} "
                 f"the units are 0 to {sorted_units - 1}. {left_out} That suits a code for noise. "
@@ -185,7 +167,7 @@ class EventBinner:
             )
         elif channel == -1:
             fix = "See the setting stream.first_channel."
-        self._health.warn_once(
+        self.health.warn_once(
             "stream-invalid",
             f"An event names electrode {channel + first:g}, but the electrodes are {first} to "
             f"{first + electrodes - 1}. {left_out} {fix}",
@@ -200,19 +182,6 @@ class EventBinner:
                 f"{self._units} channels that are decoded. Use a decoder that was fitted on this "
                 "array, or pass --set stream.channels=N to leave the others out."
             )
-
-
-def survey(inlet: Inlet, seconds: float = SURVEY, enough: float = math.inf) -> tuple[Array, Array]:
-    """The samples and timestamps that come in this time. It takes them from the sender."""
-    inlet.open()
-    until = clock() + seconds
-    pulls: list[tuple[Array, Array]] = []
-    while clock() < until and sum(len(stamps) for _, stamps in pulls) < enough:
-        if len((pulled := inlet.pull(int(min(enough, LARGEST_PULL)), until))[1]):
-            pulls.append(pulled)
-    if not pulls:
-        return np.empty((0, inlet.description.width)), np.empty(0)
-    return np.vstack([samples for samples, _ in pulls]), np.concatenate([t for _, t in pulls])
 
 
 def electrodes_in(events: Array) -> Array:

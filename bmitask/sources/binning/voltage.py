@@ -1,19 +1,21 @@
 """Binning a stream of voltage, through the front end."""
 
-from collections.abc import Collection, Mapping
+from collections import deque
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.channels import as_ranges
-from ...settings.voltage import VoltageSettings
+from ...settings.session import Settings
 from ...voltage.front_end import FrontEnd
 from ...voltage.gaps import GapFinder, push_with_gaps
-from ...voltage.rehearsal import Rehearsal
+from ..base import Demand
+from ..description import Description
 from ..forms import Layout
 from ..health import Health
-from ..inlet import Inlet
+from ..timing import Received
 from .regular import RegularBinner
 
 PIECE = 0.005
@@ -30,61 +32,46 @@ class VoltageBinner(RegularBinner):
     """``stored`` has thresholds to use, in place of measuring them first."""
 
     def __init__(
-        self,
-        layout: Layout,
-        bin_width: float,
-        health: Health,
-        settings: VoltageSettings,
-        stored: Mapping[str, Any] | None,
+        self, layout: Layout, settings: Settings, health: Health, stored: Mapping[str, Any] | None
     ) -> None:
-        super().__init__(layout, bin_width, health)
-        self.front = FrontEnd(layout.units, layout.rate, bin_width, **settings.model_dump())
+        width = settings.loop.bin_width
+        super().__init__(layout, width, settings.stream, health)
+        self.front = FrontEnd(layout.units, layout.rate, width, **settings.voltage.model_dump())
+        self.thresholds: dict[str, Any] | None = None
+        """The front end's state as of the latest bin. It is replaced when they are measured."""
+        self.changes: deque[Callable[[FrontEnd], None]] = deque()
+        """From other threads, to be made before the next samples."""
         self._gaps = GapFinder(layout.rate)
         self._piece = round(PIECE * layout.rate)
-        self._rehearsal = Rehearsal(layout.units, layout.rate, settings)
-        self._is_ending = False
-        self._faulty = np.zeros(layout.units, bool)
-        self._excluded = np.zeros(layout.units, bool)
-        self._checks = 0
+        self._faulty, self._left_out = np.zeros(layout.units, bool), self.excluded
+        self._checks, self._measurements = 0, -1
         self._powers: list[Array] = []
         if stored is not None:
             self.front.restore(stored)
             self.front.wants_power, self._checks = True, CHECKED_BINS
 
-    def pull(self, inlet: Inlet, until: float) -> tuple[Array, Array]:
-        # The accounts take a millisecond now and then, so they keep clear of a bin's end.
-        if self._unreviewed or self.front.noise is None:
-            self._review()
-        # What is still to come at a bin's end comes at once, and is quicker to take at once.
-        waiting = 2 * self._piece if self._is_ending else min(inlet.backlog(), 2 * self._piece)
-        return inlet.pull(min(self._samples_needed(), max(self._piece, waiting)), until)
+    def demand(self) -> Demand:
+        return Demand(min(self.front.samples_needed, self._piece))
 
-    def exclude(self, channels: Collection[int]) -> None:
-        self.front.exclude(channels)
-        self._excluded = np.isin(np.arange(self.front.channels), list(channels))
+    def tidy(self) -> bool:
+        return super().tidy() or self.front.noise is None
 
-    def anticipate_bin(self) -> None:
-        self._is_ending = True
-        if self._width > PIECE:  # Narrower bins keep the code in the cache by themselves.
-            self._rehearsal.run()
+    def _go_on_with(self, layout: Layout, stream: Description) -> None:
+        super()._go_on_with(layout, stream)
+        self._gaps = GapFinder(layout.rate)
 
-    def restart(self, layout: Layout) -> None:
-        super().restart(layout)
-        if self._in_outage:
-            self._gaps = GapFinder(layout.rate)
-            self.front.gap()
-
-    def _samples_needed(self) -> int:
-        return self.front.samples_needed
-
-    def _bin(self, samples: Array, stamps: Array, offset: float) -> None:
-        if (numbering := self._numbering) is None:
-            gaps = self._gaps.find(stamps)
-        else:
-            gaps = [0] if numbering.lost or numbering.restarted else []
-        for features, last in push_with_gaps(self.front, samples, gaps):
-            self._emit(features, float(stamps[last]) + offset, last, self._is_flat(features))
-            self._unreviewed, self._is_ending = True, False
+    def _bin(self, received: Received) -> None:
+        front, stamps = self.front, received.stamps
+        if self._left_out is not self.excluded:
+            self._left_out = self.excluded
+            front.exclude(self._left_out)
+        while self.changes:
+            self.changes.popleft()(front)
+        gaps = [0] * bool(received.gap) + ([] if stamps is None else self._gaps.find(stamps))
+        for features, last in push_with_gaps(front, received.samples, gaps):
+            if front.measurements != self._measurements and not front.measuring:
+                self._measurements, self.thresholds = front.measurements, front.state()
+            self._emit(features, received, last, self._is_flat(features))
 
     def _is_flat(self, features: Array) -> bool:
         """A few channels can all fall silent together, so the voltage is judged, not the counts."""
@@ -96,17 +83,14 @@ class VoltageBinner(RegularBinner):
         dead = front.faulty
         if had_power and front.power is not None and front.noise is not None:
             dead = dead | (front.power < (FAINT * front.noise) ** 2)
-        return bool((dead | self._excluded).all())
+        return self.excluded.issuperset(np.flatnonzero(~dead).tolist())
 
     def _review(self) -> None:
-        bin_ended, front = self._unreviewed, self.front
-        super()._review()
-        if not bin_ended:
-            return
+        front = self.front
         if (new := front.faulty & ~self._faulty).any():
             self._faulty |= new
-            numbers = as_ranges((np.flatnonzero(new) + self._health.first).tolist())
-            self._health.report(
+            numbers = as_ranges((np.flatnonzero(new) + self.health.first).tolist())
+            self.health.report(
                 "stream-channels",
                 f"Flat, railed or NaN, and so silent and out of the reference: channel {numbers}. "
                 "If the decoder was fitted on one, drop it with channels.exclude or the console.",
@@ -124,7 +108,7 @@ class VoltageBinner(RegularBinner):
         now = np.sqrt(np.mean(self._powers, axis=0))
         ratio = np.median(now[valid] / front.noise[valid]) if valid.any() else 1
         if not 1 / DRIFT < ratio < DRIFT:
-            self._health.warn_once(
+            self.health.warn_once(
                 "stream-thresholds",
                 f"The noise is {ratio:.2g} times what it was when the decoder's thresholds were "
                 "measured. Send the command thresholds, or pass --set voltage.remeasure=true.",

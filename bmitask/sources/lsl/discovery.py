@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ...core.errors import InputError
-from ..inlet import Description
+from ..description import Description
 from ..liblsl import pylsl
 from .network import configure
 
@@ -59,7 +59,11 @@ def _reads(published: Description, spike_stream: str) -> bool:
 
 def visible() -> list[Found]:
     configure()
-    streams = [Found(describe(info), info) for info in pylsl.resolve_streams(LOOK)]
+    return described(pylsl.resolve_streams(LOOK))
+
+
+def described(infos: Sequence[Any]) -> list[Found]:
+    streams = [Found(describe(info), info) for info in infos]
     return sorted(streams, key=lambda found: (found.description.name, found.description.uid))
 
 

@@ -1,98 +1,172 @@
-"""LSL as a source. liblsl queues samples on threads of its own, so the loop reads it directly."""
+"""LSL as a source: finding a stream by its name, and later, one that takes its place."""
 
-from collections.abc import Iterable
+import math
+from collections import deque
+from contextlib import suppress
+from statistics import median_low
+from typing import Any, Self
+
+from pylsl.util import InternalError, LostError
+from pylsl.util import TimeoutError as LslTimeout
 
 from ...core.errors import InputError
 from ..address import Address
 from ..base import Chunk, Source, SourceInfo
 from ..clock import clock
-from ..inlet import Inlet
-from .discovery import Wanted, listed, visible
-from .inlet import LslInlet
+from ..contract import ConnectionLost, NotThereYet
+from ..description import Description
+from ..liblsl import pylsl
+from .discovery import LOOK, Found, Wanted, describe, described, listed, visible
 from .network import configure
 
-READ_TIME = 0.02
+TIMEOUT = 3.0
+"""For each step of connecting, in seconds."""
+READ_TIME = 0.1
+SILENCE = 1.0
+"""After this many seconds without a sample, it looks for a sender to take over."""
+LARGEST_READ = 4096
+"""In samples."""
+BUFFERED_TIME = 60
+BUFFERED_SAMPLES = 300_000
+"""A full buffer drops samples silently, so it has room for the time or this, whichever is more."""
+MOST_BUFFERED_VALUES = 400_000_000
+"""13 s of 1,024 channels at 30 kHz."""
+OFFSETS = 5
 
-
-class LslConnector:
-    """Finds a stream by its name, and later, one that takes its place.
-
-    Args:
-        any_successor: Whether another device's stream of the same name may take over.
-    """
-
-    def __init__(self, wanted: Wanted, *, any_successor: bool = False) -> None:
-        self.why_absent = ""
-        """What to tell the user, if the last search found nothing."""
-        self._wanted, self._any_successor = wanted, any_successor
-        self._refused: set[str] = set()
-
-    def connect(self, previous: Inlet | None) -> LslInlet | None:
-        streams = visible()
-        found = self._wanted.among([f for f in streams if f.description.uid not in self._refused])
-        if found is None:
-            self.why_absent = (
-                f"No stream called {self._wanted} was found. Visible streams: {listed(streams)}. "
-                f"{configure().advice}"
-            )
-            return None
-        if previous and not previous.lost and found.description.uid == previous.description.uid:
-            return None
-        new = LslInlet(found)
-        if previous is not None and not self._any_successor and _ran_together(previous, new):
-            self.refuse(new)
-            raise InputError(
-                f"The stream {new.description} ran beside the one in use, so it is another source "
-                "and doesn't take its place. If it should, restart it."
-            )
-        return new
-
-    def refuse(self, inlet: Inlet) -> None:
-        self._refused.add(inlet.description.uid)
-        inlet.lost = True
-
-    def close(self) -> None:
-        """It holds nothing but its inlets, which are closed by whoever has them."""
+_FAULTS = (LostError, LslTimeout, InternalError)
 
 
 class Lsl(Source):
     """Any Lab Streaming Layer stream of voltage, spikes or features."""
 
     address_form = "NAME, or lsl://NAME"
+    longest_retry_pause = 0.05  # A search takes a second by itself.
 
     def __init__(self, address: Address) -> None:
         super().__init__(address)
-        self._inlet: LslInlet | None = None
+        options = address.options
+        self._wanted = Wanted(address.path, options.get("source_id"), options.get("host"))
+        self._any_successor = False
+        self._inlet: Any = None
+        self._search: tuple[Any, float] | None = None
+        """While the sender is silent: a resolver, and when it will have heard every answer."""
+        self._passed_over: set[str] = set()
+        self._in_use: tuple[Description, float] | None = None
+        """The latest stream that gave a sample, and when it last did."""
 
-    def connector(self, source_id: str | None = None, host: str | None = None) -> LslConnector:
-        """A session reads through this, which keeps LSL's timestamps and needs no thread."""
-        return LslConnector(Wanted(self.address.path, source_id, host))
+    @classmethod
+    def following(cls, wanted: Wanted) -> Self:
+        """For a stream that a session publishes, which any later session may take over."""
+        source = cls(Address(wanted.name, "lsl", path=wanted.name))
+        source._wanted, source._any_successor = wanted, True
+        return source
 
     def connect(self) -> SourceInfo:
-        connector = self.connector()
-        self._inlet = connector.connect(None)
-        if self._inlet is None:
-            raise ConnectionError(connector.why_absent)
-        stream = self._inlet.description
-        return SourceInfo(stream.width, stream.rate, "auto", stream.labels)
+        streams = visible()
+        if (found := self._choose(streams)) is None:
+            absent = (
+                f"No stream called {self._wanted} was found. Visible streams: {listed(streams)}. "
+                f"{configure().advice}"
+            )
+            raise NotThereYet(absent)
+        self._inlet, stream, self._offset = self._reach(found)
+        self._stream, self._offsets = stream, deque([self._offset], maxlen=OFFSETS)
+        return SourceInfo(stream.width, stream.rate, "auto", stream.labels, stream=stream)
 
     def start(self) -> None:
-        assert self._inlet is not None
-        self._inlet.open()
+        try:
+            self._inlet.open_stream(TIMEOUT)
+        except _FAULTS as error:
+            raise _no_answer(self._stream) from error
+        self._last_data_at = self._offset_due = clock()
 
-    def read(self) -> Iterable[Chunk]:
-        assert self._inlet is not None
-        samples, _ = self._inlet.pull(until=clock() + READ_TIME)
-        if self._inlet.lost:
-            raise ConnectionError(f"The sender of {self.address.text!r} has gone.")
-        return [Chunk(samples)] if len(samples) else []
+    def read(self) -> list[Chunk]:
+        inlet, (wanted, until), now = self._inlet, self.reader_demand, clock()
+        if now > self._offset_due:
+            self._offset_due = now + READ_TIME
+            self._refresh_offset()
+        waiting = inlet.samples_available()
+        count = min(max(wanted, waiting), LARGEST_READ)
+        try:
+            samples, stamps = inlet.pull_chunk(min(max(until - now, 0.0), READ_TIME), count)
+        except _FAULTS:
+            gone = f"The sender of {self._stream.name!r} has gone."
+            raise ConnectionLost(gone, withheld=inlet.samples_available()) from None
+        if not len(stamps):
+            self._look_for_successor()
+            return []
+        self._last_data_at, self._search = clock(), None
+        self._in_use = self._stream, self._last_data_at
+        backlog = max(waiting - count, 0)
+        return [Chunk(samples, stamps=stamps, clock_offset=self._offset, backlog=backlog)]
 
     def disconnect(self) -> None:
-        if self._inlet is not None:
-            self._inlet.close()
+        self._inlet = self._search = None
+
+    def pass_over_sender(self) -> None:
+        self._passed_over.add(self._stream.uid)
+
+    def _choose(self, streams: list[Found]) -> Found | None:
+        return self._wanted.among(
+            [f for f in streams if f.description.uid not in self._passed_over]
+        )
+
+    def _reach(self, found: Found) -> tuple[Any, Description, float]:
+        """An inlet that isn't open yet, the whole description, and the offset of its clock."""
+        # With recovery on, a dead sender would look like a silent one.
+        inlet = pylsl.StreamInlet(
+            found.info, _buffer_length(found.description), recover=False, as_numpy=True
+        )
+        try:
+            # Until the description is cached, even a pull with no time-out can block for ever.
+            stream, offset = describe(inlet.info(TIMEOUT)), inlet.time_correction(TIMEOUT)
+        except _FAULTS as error:
+            raise _no_answer(found.description) from error
+        if self._in_use is not None and not self._any_successor:
+            # A source id can change in a restart, but two that ran side by side are two devices.
+            used, used_until = self._in_use
+            if stream.created + offset < used_until and stream.source_id != used.source_id:
+                self._passed_over.add(stream.uid)
+                raise InputError(
+                    f"The stream {stream} ran beside the one in use, so it is another source "
+                    "and doesn't take its place. If it should, restart it."
+                )
+        return inlet, stream, offset
+
+    def _refresh_offset(self) -> None:
+        """A probe that meets a hitch can be 70 ms out, so take the median of the latest."""
+        with suppress(*_FAULTS):
+            if (estimate := self._inlet.time_correction(0.0)) != self._offsets[-1]:
+                self._offsets.append(estimate)
+                if len(self._offsets) > 2:
+                    self._offset = median_low(self._offsets)
+
+    def _look_for_successor(self) -> None:
+        """A frozen sender keeps its connection. The search doesn't keep its samples waiting."""
+        if self._search is None and clock() > self._last_data_at + SILENCE:
+            self._search = pylsl.ContinuousResolver(), clock() + LOOK
+        if self._search is None or clock() < self._search[1]:
+            return
+        streams, self._search = described(self._search[0].results()), None
+        try:
+            if (found := self._choose(streams)) is None or found[0].uid == self._stream.uid:
+                return
+            self._reach(found)
+        except (InputError, ConnectionError) as error:
+            self.say(str(error))
+            return
+        raise ConnectionError(f"The sender of {self._stream.name!r} is silent. Another has come.")
 
 
-def _ran_together(old: Inlet, new: Inlet) -> bool:
-    """A source id can change in a restart, but two that ran side by side are two devices."""
-    overlapped = new.description.created + new.offset < old.last_data_at
-    return overlapped and new.description.source_id != old.description.source_id
+def _buffer_length(stream: Description) -> int:
+    """liblsl counts in seconds of the declared rate, or else in hundreds of samples."""
+    length = math.ceil(max(BUFFERED_TIME, BUFFERED_SAMPLES / max(stream.rate or 100, 1)))
+    if stream.rate * stream.width * length > MOST_BUFFERED_VALUES:
+        return math.ceil(MOST_BUFFERED_VALUES / (stream.rate * stream.width))
+    return length
+
+
+def _no_answer(stream: Description) -> ConnectionError:
+    return ConnectionError(
+        f"The stream {stream} doesn't answer. Restart its sender, and check the firewalls between."
+    )

@@ -8,7 +8,6 @@ import pytest
 
 from bmitask import FrontEnd
 from bmitask.session.replay import verify
-from bmitask.sources import reader_thread
 from support.amplifiers import (
     PROGRAMS,
     BlackrockDevice,
@@ -103,15 +102,13 @@ def test_each_bin_is_made_of_the_samples_that_its_number_names(kind, session_on)
     )
 
 
-def test_falling_behind_our_own_queue_is_counted_exactly(session_on, monkeypatch):
-    monkeypatch.setattr(reader_thread, "QUEUED_TIME", 0.3)
+def test_a_loop_that_is_held_up_loses_no_sample(session_on):
     with session_on(IntanRhx()) as live:
-        lost, stalls = live.health.lost, live.health.stalls
         live.hold_up = 1
-        recovers(live, stalls)
-    assert live.health.lost - lost > 15_000
-    assert live.health.lost - lost <= lost_between_bins(live) <= live.health.lost
-    assert_stalls_were_harmless(live)
+        wait_for(lambda: not live.hold_up)
+        runs_for_a_while(live)
+    assert live.health.lost == lost_between_bins(live) == 0
+    assert live.session.verify().identical
 
 
 @pytest.mark.parametrize("fault", ["channel", "garbage", "hang-up"])

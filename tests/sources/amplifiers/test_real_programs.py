@@ -4,7 +4,7 @@ import ast
 import inspect
 import json
 import socket
-from contextlib import closing, suppress
+from contextlib import suppress
 from importlib.metadata import distribution
 from itertools import pairwise
 from pathlib import Path
@@ -19,7 +19,7 @@ from bmitask.sources.amplifiers.intan import SPIKE, BlockReader
 from bmitask.sources.clock import clock
 from bmitask.sources.connecting import open_connection
 from bmitask.sources.health import Health
-from bmitask.sources.receiver import Receiver
+from bmitask.sources.receiver import Inbox
 from support.amplifiers import IntanRhx, OpenEphysGui
 from support.amplifiers.open_ephys import captured_messages
 from support.amplifiers.program import hang_up, send_in_pieces
@@ -29,15 +29,15 @@ from support.screen import wait_for
 
 def received(address, count):
     """That many samples, their numbers, the digital changes, the labels and the health."""
-    connection = open_connection(address, StreamSettings(wait=60), lambda _: None)
-    samples, numbers, give_up = [], [], clock() + 60
-    with closing(Receiver(connection, StreamSettings(), Health())) as receiver:
+    receiver, layout = open_connection(address, StreamSettings(wait=60), lambda _: None)
+    samples, numbers, give_up, inbox, health = [], [], clock() + 60, Inbox(), Health()
+    with receiver.start(inbox, health):
         while len(numbers) < count and clock() < give_up:
-            if (pulled := receiver.receive(clock() + 0.1)) is not None:
-                samples.append(pulled.samples)
-                numbers += map(pulled.numbering.number_of, range(len(pulled.samples)))
+            for each in inbox.collect(0.1):
+                samples.append(each.samples)
+                numbers += map(each.number_of, range(len(each.samples)))
     changes = [tuple(change) for change in receiver.digital_changes]
-    return np.vstack(samples), numbers, changes, receiver.layout.labels, receiver.health
+    return np.vstack(samples), numbers, changes, layout.labels, health
 
 
 class ReplayingRhx(IntanRhx):

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
-from ..health import Health
+from ..core.arrays import Array
+from .health import Health
 
 WINDOW = 0.5
 SETTLING = 20
