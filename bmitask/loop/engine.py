@@ -1,12 +1,14 @@
 """The loop's one step. It reads no clock and does no I/O: the same inputs give the same frames."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from ..core.channels import Channels
 from ..decoding.base import Decoder
 from ..paradigm.geometry import Point
+from ..paradigm.space import Space
 from ..paradigm.step import Event
+from ..settings.control import LoopSettings
 from ..settings.session import Settings
 from .assistance import ASSISTANCE
 from .attempt import Attempt
@@ -38,6 +40,7 @@ class Engine:
         blocks: Sequence[Block],
         hand_law: str,
         channels: Channels = Channels(),  # noqa: B008 (it is immutable)
+        trial_states: Callable[[LoopSettings, Space], TrialStates] = TrialStates,
     ) -> None:
         for block in blocks:
             check_channel_count(block, channels.units)
@@ -49,7 +52,7 @@ class Engine:
         self.awaits_decoder = blocks[0].control == "decoder"
         """While this is true, the task waits for `install`."""
         self._hand_law, self._loop, self._channels = hand_law, settings.loop, channels
-        self.trials = TrialStates(self._loop, space)
+        self.trials = trial_states(self._loop, space)
         self.operator = CommandHandler(
             self.schedule, channels, settings.loop.tick, self.trials.signals
         )

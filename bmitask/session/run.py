@@ -21,6 +21,7 @@ from ..decoding.base import Decoder
 from ..loop.engine import Engine
 from ..loop.frame import Decoded, Frame, InputSource, Sink
 from ..loop.trial import Trial
+from ..loop.trial_states import TrialStates
 from ..paradigm.geometry import coordinates
 from ..storage.log import SessionLog
 from ..storage.stored_session import StoredSession
@@ -32,7 +33,7 @@ from .handover import Handover
 from .pacing import PauseGate
 from .plan import Plan
 from .shuffled_control import shuffled_control_scores
-from .task_check import TaskTimer
+from .task_check import TimedTrialStates
 
 THREAD_SWITCH = 0.0002
 """The longest that the window, the log or a fit can keep the interpreter from the loop, in s."""
@@ -69,8 +70,11 @@ class Run:
         self.plan, self.sinks = plan, list(sinks)
         self.log: SessionLog | None = None
         self.channels = Channels(plan.settings.neurons.count) if channels is None else channels
-        self.engine = Engine(plan.settings, plan.blocks, plan.hand_law, self.channels)
         self.real_time, self.supervisor = real_time, supervisor or Supervisor()
+        is_trusted = all(is_built_in("task", type(block.task)) for block in plan.blocks)
+        timed = partial(TimedTrialStates, partial(self.supervisor.report, "task-fault"))
+        states = TrialStates if is_trusted else timed
+        self.engine = Engine(plan.settings, plan.blocks, plan.hand_law, self.channels, states)
         if log is not None:
             self.keep_log(log)
         self.handover = Handover(plan, self.engine, self.supervisor, in_background=real_time)
@@ -84,9 +88,6 @@ class Run:
         """What the loop's thread is at, if it is something that may take long."""
         self.abandoned = False
         """Whether the loop's thread was given up in the middle of its work."""
-        if not all(is_built_in("task", type(block.task)) for block in plan.blocks):
-            report = partial(self.supervisor.report, "task-fault")
-            TaskTimer(self.engine.trials, plan.settings.loop.tick, report)
         self.after_ticks: list[Callable[[], None]] = []
         """Called on the loop's thread as soon as it has stopped, unless it is stuck."""
         self.at_end: list[Callable[[], None]] = []

@@ -3,20 +3,21 @@
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
 
 from ..core.plugin_errors import PluginError
+from ..loop.attempt import Attempt
 from ..loop.blocks import Block
 from ..loop.engine import Engine
 from ..loop.frame import Frame, Input
 from ..loop.trial_states import TrialStates
+from ..paradigm.geometry import Point
 from ..paradigm.signals import MissingSignal
+from ..paradigm.space import Space
 from ..paradigm.task import Task
-from ..settings.control import CursorSettings
+from ..settings.control import CursorSettings, LoopSettings
 from ..settings.session import Settings
 
 STEPS = 8
-Result = TypeVar("Result")
 
 
 def first_steps(task: Task, settings: Settings, ticks: int) -> Iterator[Frame]:
@@ -45,42 +46,52 @@ def try_task(task: Task, settings: Settings, ticks: int) -> None:
             raise
 
 
-class TaskTimer:
+class TimedTrialStates(TrialStates):
     """Times a task's code, which the loop can't, and says once if it is too slow.
 
     A slow call may be the fault of a busy machine, so it takes several.
     """
 
-    def __init__(self, trials: TrialStates, tick: float, report: Callable[[str], None]) -> None:
-        self._trials, self._tick, self._report = trials, tick, report
-        self._said = False
-        vars(trials).update(
-            step=self._timed(trials.step, "judge, show and aim take", 5, 100),
-            show=self._timed(trials.show, "a step takes", 6, 10),
-        )
+    def __init__(self, report: Callable[[str], None], loop: LoopSettings, space: Space) -> None:
+        super().__init__(loop, space)
+        self._report, self._has_reported = report, False
+        self._steps = _SlowCalls(loop.tick, most=5, among=100)
+        self._shows = _SlowCalls(loop.tick, most=6, among=10)
 
-    def _timed(
-        self, work: Callable[..., Result], what: str, most: int, calls: int
-    ) -> Callable[..., Result]:
-        """It is too slow if ``most`` of the last ``calls`` were."""
-        slow, count = deque([-calls] * most, most), 0
+    def step(self, attempt: Attempt, cursor: Point, click: bool) -> None:
+        began = time.perf_counter()
+        super().step(attempt, cursor, click)
+        if self._steps.are_too_many(took := time.perf_counter() - began):
+            self._say(f"judge, show and aim take {1000 * took:.0f} ms")
 
-        def timed(*arguments: Any) -> Result:
-            nonlocal count
-            began, result = time.perf_counter(), work(*arguments)
-            count += 1
-            if (took := time.perf_counter() - began) > self._tick and not self._said:
-                slow.append(count)
-                if count - slow[0] < calls:
-                    self._say(f"{what} {1000 * took:.0f} ms" + " to begin" * (calls < 100))
-            return result
-
-        return timed
+    def show(self, tick: int, cursor: Point, rests_at: Point, assisted: bool) -> bool:
+        began = time.perf_counter()
+        is_shown = super().show(tick, cursor, rests_at, assisted)
+        if self._shows.are_too_many(took := time.perf_counter() - began):
+            self._say(f"a step takes {1000 * took:.0f} ms to begin")
+        return is_shown
 
     def _say(self, finding: str) -> None:
-        self._said = True
+        if self._has_reported:
+            return
+        self._has_reported = True
         self._report(
-            f"The task {type(self._trials.block.task).__name__} is too slow for the tick of "
-            f"{1000 * self._tick:g} ms: {finding}. In real time, that holds the cursor up. Do "
+            f"The task {type(self.block.task).__name__} is too slow for the tick of "
+            f"{1000 * self._loop.tick:g} ms: {finding}. In real time, that holds the cursor up. Do "
             "the slow work once, before the first step, or raise loop.tick."
         )
+
+
+class _SlowCalls:
+    """They are too many once ``most``, ``among`` the last so many, took longer than a tick."""
+
+    def __init__(self, tick: float, *, most: int, among: int) -> None:
+        self._tick, self._among, self._calls = tick, among, 0
+        self._slow = deque([-among] * most, most)
+
+    def are_too_many(self, took: float) -> bool:
+        self._calls += 1
+        if took <= self._tick:
+            return False
+        self._slow.append(self._calls)
+        return self._calls - self._slow[0] < self._among
