@@ -88,6 +88,18 @@ class Schedule:
         done = sum(weights[: current.index]) + within * weights[current.index]
         return done / (sum(weights) or 1)
 
+    def foreseen_mappings(self, changes: Mapping[str, Any]) -> list[Block]:
+        """This block and the later ones, with the perturbations that they would have after these
+        changes. It alters nothing, so any thread may ask."""
+        lasting = {k: v for k, v in {**self.changes, **changes}.items() if "perturbation." in k}
+        coming = tuple(self._coming)
+        begun = [self.current, *(each for each in coming if isinstance(each, ActiveBlock))]
+        blocks = [each.block.changed(lasting) for each in begun if not each.block.fits]
+        for block in (self.blocks[each] for each in coming if isinstance(each, int)):
+            lasting = {key: value for key, value in lasting.items() if key not in block.own}
+            blocks += [] if block.fits else [block.changed(lasting)]
+        return blocks
+
     def advance(self) -> bool:
         """Go to the next block. False means that the session is over."""
         current = self.current

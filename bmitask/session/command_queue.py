@@ -9,6 +9,7 @@ from ..core.times import read_times
 from ..loop.commands import COMMANDS, SHORTEST_CALIBRATION
 from ..loop.engine import Engine
 from ..loop.frame import Command, Frame, Input
+from ..loop.perturbations.choice import screen_ahead
 from ..settings.control import LONGEST_TIME
 from ..settings.layers import flatten, nest
 from ..settings.rig import ChannelSettings
@@ -148,5 +149,8 @@ class CommandQueue:
         check_control(block, decoder if block.control == "decoder" or block.fits else None)
         if block.channels.exclude and decoder is not None and decoder.units:
             decoder.require_neutral_counts()
+        if decoder and decoder.units and any(key.startswith("perturbation.") for key in changes):
+            blocks = engine.schedule.foreseen_mappings(changes)
+            screen_ahead(blocks, decoder, self._plan.settings.seed)
         if any(key.startswith("task.") for key in changes):
             try_task(block.task, self._plan.settings, ticks=1)

@@ -12,6 +12,7 @@ from ..core.supervision import Supervisor, end_session
 from ..decoding.base import Decoder
 from ..loop.blocks import Block
 from ..loop.engine import Engine
+from ..loop.perturbations.choice import screen_ahead
 from .fitting import Decoders, Fitted, fitted, start
 from .plan import Plan
 
@@ -40,7 +41,7 @@ class Handover:
         self._engine, self._supervisor, self._in_background = engine, supervisor, in_background
         self._fit: Future[Fitted] | None = None
         self._calibrated = self._recalibrated = False
-        self._swap_lock = Lock()
+        self._swap_lock, self._seed = Lock(), plan.settings.seed
 
     def swap(self, decoder: Decoder, units: int) -> Future[Fitted]:
         if (calibration := self.decoders.calibration) is None:
@@ -49,7 +50,7 @@ class Handover:
                 "decoder's name, and not a file."
             )
         work = partial(fitted, decoder, calibration.with_units(slice(units)))
-        fit = start(work, in_background=self._in_background)
+        fit = start(partial(self._with_mappings, work), in_background=self._in_background)
         with self._swap_lock:
             self.swapping = fit
         return fit
@@ -87,12 +88,21 @@ class Handover:
         self._calibrated, self._recalibrated = last_block.fits, last_block.inserted
         refit = last_block.fits and present is not None
         work = self.decoders.next_fit(engine.block, present, refit, channels)
+        work = partial(self._with_mappings, work)
         self.blocks_loop = True
         try:
             # Before the first tick nothing is running, and the first bin must be decoded.
             return start(work, in_background=self._in_background and engine.tick > 0)
         finally:
             self.blocks_loop = False
+
+    def _with_mappings(self, work: Callable[[], Fitted]) -> Fitted:
+        """Screening a mapping takes longer than a tick, so in real time it is part of the fit."""
+        result = work()
+        if self._in_background:
+            blocks = self._engine.schedule.foreseen_mappings({})
+            screen_ahead(blocks, result.decoder, self._seed)
+        return result
 
     def _after_failure(self, error: BaseException) -> Fitted | None:
         if self._recalibrated and (present := self._present()) is not None:

@@ -71,9 +71,9 @@ class Run:
         self.log: SessionLog | None = None
         self.channels = Channels(plan.settings.neurons.count) if channels is None else channels
         self.real_time, self.supervisor = real_time, supervisor or Supervisor()
-        is_trusted = all(is_built_in("task", type(block.task)) for block in plan.blocks)
+        are_built_in = all(is_built_in("task", type(block.task)) for block in plan.blocks)
         timed = partial(TimedTrialStates, partial(self.supervisor.report, "task-fault"))
-        states = TrialStates if is_trusted else timed
+        states = TrialStates if are_built_in else timed
         self.engine = Engine(plan.settings, plan.blocks, plan.hand_law, self.channels, states)
         if log is not None:
             self.keep_log(log)

@@ -1,5 +1,8 @@
 """Perturbations of the decoder, and orthogonal assistance."""
 
+from itertools import islice
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.io import loadmat
@@ -11,11 +14,13 @@ from bmitask.decoding.loading import copy_decoder
 from bmitask.loop.assistance import orthogonal
 from bmitask.loop.engine import Engine
 from bmitask.loop.frame import Command, Input
+from bmitask.loop.perturbations import screening
 from bmitask.loop.perturbations.manifold import Manifold
 from bmitask.loop.perturbations.screening import screened
 from bmitask.paradigm.space import THE_PLANE, space_of
 from bmitask.session.plan import make_plan
 from bmitask.session.replay import verify
+from bmitask.session.run import Run
 from support.real_data import data_path
 
 pytestmark = pytest.mark.slow
@@ -91,6 +96,25 @@ def test_a_session_logs_each_mapping_and_replays(session):
     assert within["disturbance"] == pytest.approx(outside["disturbance"], abs=0.1)
     assert verify(session).identical
     assert session.decoder.input_steps.remapping is None
+
+
+def test_in_real_time_no_mapping_is_screened_in_a_tick(session, monkeypatch):
+    screenings, screen = [], screening.screened
+    monkeypatch.setattr(screening, "screened", lambda *each: screenings.append(1) or screen(*each))
+    blocks = [{"duration": 0.1}, {"duration": 5, "perturbation": {"kind": WITHIN}}]
+    plan = make_plan("center-out", session.decoder, {"blocks": blocks, "perturbation.seed": 77})
+    run = Run(plan, SimpleNamespace(read=lambda frame: Input()), real_time=True)
+    ticks = run.ticks()
+
+    def mappings_in(count):
+        frames = islice(ticks, count)
+        return [each["kind"] for f in frames for kind, each in f.events if kind == "mapping"]
+
+    assert (mappings_in(1), len(screenings)) == ([], 1)
+    assert (mappings_in(20), len(screenings)) == ([WITHIN], 1)
+    run.requests.submit("set", {"perturbation.kind": OUTSIDE})
+    assert len(screenings) == 2
+    assert (mappings_in(5), len(screenings)) == ([OUTSIDE], 2)
 
 
 def test_the_report_and_the_methods_tell_of_them(session):

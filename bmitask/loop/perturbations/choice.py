@@ -1,6 +1,7 @@
 """Which perturbation a block asks for, and whether its decoder can take that."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any, Protocol
 
 from ...core.errors import InputError
@@ -27,6 +28,14 @@ def perturbation_for(block: Block, decoder: Decoder, seed: int) -> Perturbation:
     if settings.kind == "subset":
         return TurnedSubset(decoder, settings, block.space, random)
     return PermutedManifold(decoder, settings, random)
+
+
+def screen_ahead(blocks: Iterable[Block], decoder: Decoder, seed: int) -> None:
+    """Do the slow part of these blocks' mappings now. It alters nothing, so any thread may."""
+    for block in blocks:
+        if block.control == "decoder" and block.perturbation.kind.endswith("manifold"):
+            with suppress(InputError):  # The loop tells of it, when the block begins.
+                perturbation_for(block, decoder, seed)
 
 
 def check_perturbation(block: Block, decoder: Decoder | None) -> None:

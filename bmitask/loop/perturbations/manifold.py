@@ -21,7 +21,7 @@ from ...decoding.base import Decoder, Estimate
 from ...decoding.factors import FACTORS
 from ...decoding.realign import MOST_FACTORED_UNITS
 from ...settings.control import PerturbationSettings
-from .screening import CANDIDATES, screened
+from .screening import CANDIDATES, screened_once
 
 WITHIN = "within-manifold"
 UNITS_PER_FACTOR = 3
@@ -86,7 +86,9 @@ class PermutedManifold:
             self._order, places = np.arange(decoder.units), np.flatnonzero(manifold.spread > 0)
             spread = manifold.spread[places]
             reads, carries = reader[:, places] * spread, tuning[:, places] / spread
-        order, measures = screened(reads, carries, reader @ tuning.T, settings.disturbance, random)
+        order, measures = screened_once(
+            reads, carries, reader @ tuning.T, settings.disturbance, random
+        )
         self._order[places] = places[order]
         self.details: dict[str, Any] = {"order": self._order.tolist(), "candidates": CANDIDATES}
         self.details |= measures

@@ -14,6 +14,9 @@ from ...core.arrays import Array
 CANDIDATES = 1000
 TOLERANCE = 0.05
 """How far a candidate's disturbance may be from the one that was asked for."""
+MOST_REMEMBERED = 256
+
+_remembered: dict[object, tuple[Array, dict[str, Any]]] = {}
 
 
 def screened(
@@ -46,6 +49,19 @@ def screened(
             f"use, which has {changes[chosen]:.2f}."
         )
     return orders[chosen], measures
+
+
+def screened_once(
+    reads: Array, carries: Array, usual: Array, disturbance: float, random: np.random.Generator
+) -> tuple[Array, dict[str, Any]]:
+    """The same, but remembered, so that another thread can do the work before the loop needs it."""
+    arrays = tuple((each.shape, each.tobytes()) for each in (reads, carries, usual))
+    key = arrays, disturbance, str(random.bit_generator.state)
+    if (found := _remembered.get(key)) is None:
+        if len(_remembered) >= MOST_REMEMBERED:
+            _remembered.clear()
+        found = _remembered[key] = screened(reads, carries, usual, disturbance, random)
+    return found
 
 
 def _candidates(places: int, random: np.random.Generator) -> Array:
