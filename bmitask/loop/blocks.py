@@ -114,7 +114,7 @@ class Block:
             )
         changed = replace(self, **new)
         changed.check_axes(self.space)
-        return changed
+        return changed._unheld()
 
     def check_axes(self, space: Space) -> None:
         """Refuse what a session on these axes can't do."""
@@ -142,7 +142,17 @@ class Block:
         kept = {name: getattr(self, name) for name in SECTIONS}
         kept |= {"cursor": cursor, "staircase": StaircaseSettings(), "decoder": self.decoder}
         kept["perturbation"] = PerturbationSettings()
-        return Block("calibration", control, duration, self.task, fits=True, **kept)
+        return Block("calibration", control, duration, self.task, fits=True, **kept)._unheld()
+
+    def _unheld(self) -> Self:
+        """In a calibration, the cursor isn't held while the subject may push at it."""
+        rules = self.trial
+        is_pushed_at = self.control != "watch" and not rules.go_delay
+        if isinstance(rules.reset, bool) or rules.holds_in_calibration:
+            return self
+        if not (self.fits and is_pushed_at):
+            return self
+        return replace(self, trial=rules.model_copy(update={"reset": True}))
 
     def to_json(self) -> dict[str, Any]:
         task = {"name": self.task.name} | self.task.settings.model_dump(mode="json")

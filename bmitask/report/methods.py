@@ -196,6 +196,8 @@ def _rules(block: Table, shared: Table) -> list[str]:
             # A perturbation's other settings are in the sentence about its mapping.
             if key == "dynamics" or (name == "perturbation" and key != "kind"):
                 continue
+            if key == "holds_in_calibration":  # Each block's own reset says what came of it.
+                continue
             if key.startswith(("fixation", "blink")) and not own["fixate"]:
                 continue
             phrase = words.BLOCK_SETTINGS.get(f"{name}.{key}")

@@ -60,6 +60,9 @@ class TrialSettings(Section):
     """How often a failed target is shown again."""
     reset: Annotated[bool | float | tuple[float, float], BeforeValidator(_checked_reset)] = False
     """Put the cursor in the centre for each trial. A time in seconds or a range holds it there."""
+    holds_in_calibration: bool = False
+    """Whether a time in `reset` also holds a cursor that the subject moves in a calibration. They
+    push at it, so each reach begins at full speed, and that spoils the fit."""
     under_cursor: Literal["start", "counts"] = "start"
     """With `start`, a target that appears under the cursor is neither scored nor rewarded."""
     fixate: str = ""

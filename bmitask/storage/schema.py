@@ -111,7 +111,7 @@ RULES_OF_FORMAT_1 = {
     "neurons.click_depth": 0,
 }
 """The settings that give what format 1 did without one."""
-RULES_OF_FORMAT_3 = {"trial.catch_order": "random"}
+RULES_OF_FORMAT_3 = {"trial.catch_order": "random", "trial.holds_in_calibration": True}
 
 
 def bring_up_to_date(settings: dict[str, Any], version: int) -> None:

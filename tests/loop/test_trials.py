@@ -166,3 +166,18 @@ def test_a_decoder_calibrates_through_rests_and_waits():
 def test_a_time_that_cant_be_is_refused(value):
     with pytest.raises(InputError, match=r"trial\.rest can't be .* or a range"):
         make_plan("center-out", settings={"trial.rest": value})
+
+
+@pytest.mark.parametrize(
+    ("settings", "in_calibration"),
+    [
+        ({}, True),
+        ({"calibration.mode": "watch"}, 0.3),
+        ({"trial.go_delay": 0.5}, 0.3),
+        ({"trial.holds_in_calibration": True}, 0.3),
+    ],
+)
+def test_a_cursor_that_would_be_pushed_at_is_not_held_in_a_calibration(settings, in_calibration):
+    calibration, test = make_plan("center-out", "kalman", {"trial.reset": 0.3} | settings).blocks
+    assert (calibration.trial.reset, test.trial.reset) == (in_calibration, 0.3)
+    assert calibration.changed({"trial.reset": 0.3}).trial.reset == in_calibration
