@@ -9,6 +9,8 @@ second table has only each row's three rounds in which the host took least.
 The stream comes from another process: 1,024 channels of counts at 1 kHz, or 256 of voltage at 30
 kHz in chunks of MS (default 10). `live` is the real command, with `ukf2`, its log and its published
 streams, and the figures are those of its own log. Bare pylsl only waits for each bin's samples.
+With voltage, one more row has the session headless, while another process draws the same game in a
+window. That takes as much of the cores as the session's own window, but not its interpreter's lock.
 With --breakdown, it times each stage of the way instead.
 """
 
@@ -16,6 +18,8 @@ import argparse
 import itertools
 import json
 import re
+import subprocess
+import sys
 import time
 from contextlib import suppress
 from urllib.request import ProxyHandler, Request, build_opener
@@ -23,14 +27,16 @@ from urllib.request import ProxyHandler, Request, build_opener
 import numpy as np
 import psutil
 import pylsl
-from live_load import BINS_A_SECOND, COUNTS, bench, sender, voltage
+from live_load import BINS_A_SECOND, COUNTS, bench, running, sender, voltage
 
 import bmitask
 
 QUIETEST = 3
+APART = "Headless, with a window in another process"
 STAGES = {
     "pulled": "Until LSL has handed the last sample over",
     "binned": "Checking it, and finishing the bin",
+    "woken": "Waking the loop, and judging the bin",
     "decoded": "Decoding",
     "moved": "Moving the cursor, and hold detection",
     "passed on": "After the cursor: publishing, and queueing for the log",
@@ -44,6 +50,7 @@ from bmitask.decoding.base import Decoder
 from bmitask.display.window import Window
 from bmitask.loop.engine import Engine
 from bmitask.session.run import Run
+from bmitask.sources.binning.regular import RegularBinner
 from bmitask.sources.session_input import StreamSource
 
 bins, latest = [{}], {}
@@ -58,8 +65,13 @@ def timed(owner, name, note):
 
 def begin(given, now):
     if given is not None and given.counts is not None:
-        bins.append({"pushed": given.stamp, "pulled": latest["pulled"], "binned": now})
+        bins.append({"pushed": given.stamp, **latest["bin"], "woken": now})
 
+def emit(*arguments, original=RegularBinner._emit):
+    latest["bin"] = {"pulled": latest["pulled"], "binned": local_clock()}
+    original(*arguments)
+
+RegularBinner._emit = emit
 timed(StreamInlet, "pull_chunk", lambda _, now: latest.update(pulled=now))
 timed(StreamSource, "read", begin)
 for owner, name, stage in (
@@ -126,6 +138,13 @@ def live(setup, load, seconds, out, *options, **how):
     return [np.nan if figure is None else figure for figure in figures]
 
 
+def beside_a_window(*arguments):
+    game = [sys.executable, "-m", "bmitask", "simulate", "center-out", "--watch", "--decoder=hand"]
+    game += ["--duration=600", "--out", arguments[0].folder / f"game {arguments[3]}"]
+    with running(game, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL):
+        return live(*arguments)
+
+
 def breakdown(setup, load, seconds, options):
     with sender(load) as name:
         task = setup.live(name, seconds, "timed", *options, python=("-c", TIMED))
@@ -155,12 +174,13 @@ def print_table(paths, rows):
 def compare(setup, load, seconds, options, rounds):
     flags = {"Headless": ["--headless"], "Window": [], "Window and console": ["--console"]}
     if load.is_voltage:
-        flags = {"Window": []}
+        flags = {"Headless": ["--headless"], "Window": [], APART: ["--headless"]}
 
     def one_round(number):
         yield with_steal(bare, load, seconds)
         for path, own in flags.items():
-            yield with_steal(live, setup, load, seconds, f"{number} {path}", *own, *options)
+            measure = beside_a_window if path == APART else live
+            yield with_steal(measure, setup, load, seconds, f"{number} {path}", *own, *options)
 
     paths, figures = ["Bare pylsl", *flags], np.array([list(one_round(n)) for n in range(rounds)])
     print_table(paths, np.median(figures, axis=0))
