@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from base64 import b64decode
 from collections.abc import Mapping
 from io import BytesIO
@@ -103,7 +104,7 @@ class Monitor:
         )
 
     def _note_link_news(self, kind: str, message: str) -> None:
-        self._link_news = "" if message.startswith("Connected") else message
+        self._link_news = "" if re.match("Connected|The sender of", message) else message
 
     def _hud(self) -> Hud:
         state = self.state

@@ -13,19 +13,27 @@ import numpy as np
 from ..analysis.score_labels import marked_if_told
 from ..session.remote import Remote
 from .console_contact import Contact
+from .console_screen import View
 from .console_state import ConsoleState
 
 RASTER_BINS, MOST_ROWS = 80, 256
 """With more units than this, the raster gets evenly spaced ones."""
 PICTURES_EVERY = 10
 """A picture is sent when it appears, and this often for a monitor that has just come."""
+PLAYBACK_DELAY = 0.15
+"""The log comes in batches, so the screen is played back from this many seconds ago at most."""
 
 
 def main(folder: Path) -> None:
     console, sent = ConsoleState(Contact(Remote(folder))), set[str]()
+    tick, behind = console.info["settings"]["loop"]["tick"], 0.0
     for number in count():
         console.refresh()
-        state = _state(console)
+        # How far the log's time is behind ours, which a stall changes.
+        now, latest = time.monotonic(), console.views[-1].tick * tick if console.views else 0
+        behind = min(max(behind, now - latest), now - latest + PLAYBACK_DELAY)
+        due_views = [view for view in console.views if view.tick * tick <= now - behind + 1e-6]
+        state = _state(console, due_views)
         shown = {shape["image"] for shape in state["shapes"] if "image" in shape}
         due, sent = shown - sent if number % PICTURES_EVERY else shown, shown
         pictures = {digest: b64encode(console.picture(digest)).decode() for digest in due}
@@ -36,8 +44,8 @@ def main(folder: Path) -> None:
         time.sleep(console.until_clear_of_bin(time.time()))
 
 
-def _state(console: ConsoleState) -> dict[str, Any]:
-    state, views, info = console.state("", sys.maxsize, sys.maxsize), console.views, console.info
+def _state(console: ConsoleState, views: list[View]) -> dict[str, Any]:
+    state, info = console.state("", sys.maxsize, sys.maxsize), console.info
     slow, bins = state["slow"], np.array(list(console.recent_bins)[-RASTER_BINS:], ndmin=2)
     rows = bins[:, : len(slow["channels"]["rates"])] if slow["channels"] else bins
     raster = np.clip(np.rint(rows[:, :: max(-(-rows.shape[1] // MOST_ROWS), 1)]), 0, 255)

@@ -140,7 +140,8 @@ class Outputs:
 
             note_lsl_clock(run.log)
             prefix = run.plan.settings.stream.publish
-            self._stack.enter_context(MonitorFeed(prefix, self._spike_stream or "", run.log))
+            feed = MonitorFeed(prefix, self._spike_stream or "", run.log, self.supervisor)
+            self._stack.enter_context(feed)
         run.sinks += [sink for sink in sinks if sink is not None]
         if self._device is not None:
             self._device.attach(run)
