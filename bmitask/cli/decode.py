@@ -116,6 +116,8 @@ def command(
             print_json(decoding.to_json())
         for title, table in () if as_json else decoding.summary().tables.items():
             print_table(table.itertuples(index=False), columns=list(table.columns), title=title)
+        for line in decoding.warnings:
+            note(line)
 
 
 def _check_outputs(plot: Path | None, out: Path | None) -> None:

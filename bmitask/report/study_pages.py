@@ -56,6 +56,7 @@ def sweep_page(result: SweepResult) -> Page:
 
 def decoding_page(decoding: Decoding) -> Page:
     page, (tables, notes) = Page("Offline decoding"), decoding.summary()
+    page.text(*(warnings := decoding.warnings), warning=True)
     if decoding.sweep:
         key, curves = decoding.sweep
         marked = {decoding.labels[name]: curve for name, curve in curves.items()}
@@ -67,7 +68,7 @@ def decoding_page(decoding: Decoding) -> Page:
     page.figure(caption, offline_plots.movement_figure(firsts), name="movement")
     for title, table in tables.items():
         page.table(title, table)
-    page.text(*notes)
+    page.text(*(line for line in notes if line not in warnings))
     return page
 
 

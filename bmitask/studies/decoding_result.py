@@ -23,10 +23,12 @@ from ..core.arrays import Array
 from ..core.axes import is_plane
 from ..decoding.axis_rules import describe_counts
 from ..decoding.realign import METHODS
+from .decoding_mismatch import diagnose
 from .decoding_tables import (
     Labelled,
     axes_table,
     intervals_table,
+    mismatch_table,
     pairs_table,
     quantity_names,
     scores_table,
@@ -64,6 +66,22 @@ class Decoding:
     def fit_notes(self) -> list[str]:
         notes = ((name, run.decoder.notes) for name, folds in self.runs.items() for run in folds)
         return list(dict.fromkeys(f"{name}: {line}" for name, lines in notes for line in lines))
+
+    @property
+    def mismatches(self) -> Labelled:
+        """Each decoder or fold whose bad score is due to turned, swapped or flipped axes."""
+        found = self._labelled(self.results, "mismatch")
+        for row in self.results:
+            folds = enumerate(row.get("folds", ()))
+            found += [(f"{label(row)}, fold {n}", fold["mismatch"]) for n, fold in folds]
+        return [(name, mismatch) for name, mismatch in found if mismatch]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those mismatches in words, and then what to do about them."""
+        found = self.mismatches
+        advice = dict.fromkeys(mismatch["advice"] for _, mismatch in found)
+        return [*(f"{name}: {mismatch['message']}" for name, mismatch in found), *advice]
 
     def table(self) -> pd.DataFrame:
         """Each decoder's accuracy in position, over all the axes."""
@@ -104,7 +122,9 @@ class Decoding:
                 [[row[key] for key in keys] for row in models],
                 columns=["Encoding model", "CC", "SEM of CC", "SNR (dB)", "SEM of SNR"],
             )
-        return Summary(tables, [*self.notes, *self.fit_notes])
+        if mismatches := self.mismatches:
+            tables["The test data's axes don't match the decoder's"] = mismatch_table(mismatches)
+        return Summary(tables, [*self.notes, *self.fit_notes, *self.warnings])
 
     @staticmethod
     def _labelled(rows: Sequence[Row], part: str | None = None) -> Labelled:
@@ -121,6 +141,7 @@ class Decoding:
             "bin_width_s": folds[0].test.bin_width,
             "test_bins": sum(len(fold.test) for fold in folds),
             "notes": self.notes,
+            "warnings": self.warnings,
             "pairs": self.pairs,
         }
         if self.sweep:
@@ -142,7 +163,8 @@ def result(name: str, runs: Sequence[Evaluation]) -> Row:
         row["uninformed"] = _mean_scores(blind)
     if len(runs) > 1:
         row["mse_sem"] = mean_and_sem(np.array([run.position.mse for run in runs]))[1]
-        row["folds"] = [_mean_scores([run]) for run in runs]
+        row["folds"] = [_mean_scores([run]) | {"mismatch": diagnose(run)} for run in runs]
+    row["mismatch"] = diagnose(runs[0]) if len(runs) == 1 else None
     return row | {"settings": decoder.settings.model_dump(mode="json"), "notes": decoder.notes}
 
 

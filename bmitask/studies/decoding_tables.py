@@ -101,3 +101,11 @@ def pairs_table(pairs: Sequence[dict[str, Any]], axes: Axes) -> pd.DataFrame:
         for pair in pairs
     ]
     return pd.DataFrame(cells)
+
+
+def mismatch_table(mismatches: Labelled) -> pd.DataFrame:
+    keys = ("description", "r2", "r2_matched", "r2_matched_without_offset")
+    return pd.DataFrame(
+        [[name, *(found[key] for key in keys)] for name, found in mismatches],
+        columns=["Decoder", "In the test data", "R²", "R² if undone", "R² with no offset either"],
+    )

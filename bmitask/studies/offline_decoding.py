@@ -15,6 +15,7 @@ from ..session.resume import open_decoder
 from ..settings.control import AdaptationSettings
 from ..settings.session import Settings
 from .decode_memory import require_memory
+from .decoding_mismatch import in_order_of
 from .decoding_result import Decoding
 
 OFFLINE_SECTIONS = ("decoder", "channels", "voltage", "adaptation")
@@ -81,7 +82,11 @@ def decode(
     key, values = sweeps.checked_sweep(*vary, list(decoders.values())) if vary else ("", [])
 
     recording = chosen.read(read, like=decoders[fitted[0]] if fitted else None)
-    test = chosen.read(read_test, like=recording) if read_test else None
+    if fitted:
+        recording = in_order_of(decoders[fitted[0]].fitted_axes, recording)
+    test = None
+    if read_test:
+        test = in_order_of(recording.axes, chosen.read(read_test, like=recording))
     for name in fitted:
         decoders[name].exclude(n for n in recording.excluded if n < decoders[name].layout.distinct)
     require_memory(decoders, recording, folds)

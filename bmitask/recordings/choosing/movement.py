@@ -43,6 +43,8 @@ def as_movement(catalogue: Catalogue, asked: ReadOptions, variable: Variable) ->
             f"columns {plane[0]} and {plane[1]}."
         )
         movement = movement._replace(columns=plane)
+    if not asked.axes:
+        _note_reversed(catalogue, variable, movement)
     _note_left_out(catalogue, whole if len(whole.parts) > 2 else variable, movement)
     return movement
 
@@ -70,6 +72,16 @@ def _with_axes(
             catalogue.notes.append(f"It gives {source} in {unit}, but --unit overrules that.")
     size = sizes[0] if len(set(sizes)) == 1 else np.array(sizes)
     return movement._replace(size=size, columns=tuple(chosen), axes=axes)
+
+
+def _note_reversed(catalogue: Catalogue, variable: Variable, movement: Movement) -> None:
+    """The default plane goes by the columns' order, on which stored decoders rely."""
+    in_space = names_in_space(columns_of(catalogue, variable))
+    if [name for n, name in enumerate(in_space) if n in movement.columns] == ["y", "x"]:
+        catalogue.notes.append(
+            f"{variable.address!r} has y before x, but its first column was taken as x and its "
+            "second as y. To go by their names, pass --axes x,y."
+        )
 
 
 def _note_left_out(catalogue: Catalogue, variable: Variable, movement: Movement) -> None:
