@@ -15,17 +15,19 @@ LONGEST_KILL = 5.0
 
 
 class HelperProcess:
-    """Starts a module. ``hear`` gets each list that it prints, from another thread, and then None.
+    """Runs a module's ``main``.
 
     Args:
         part: What it works, for messages.
+        hear: Gets each list that it prints, from another thread, and at its end None.
     """
 
     def __init__(
         self, module: str, part: str, supervisor: Supervisor, hear: Callable[[Any], None]
     ) -> None:
         self.process: Any = subprocess.Popen(
-            [sys.executable, "-P", "-m", module],
+            # As ``__main__``, its lines would be taken for a user's in an error's message.
+            [sys.executable, "-P", "-c", f"from {module} import main; main()"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             bufsize=0,

@@ -23,7 +23,7 @@ class OutputCommand(NamedTuple):
     velocity: Array
     """For a device that takes a velocity in place of a position. It has the same limit."""
     limited: bool
-    """Whether the speed limit has changed this command."""
+    """Whether the speed limit has held that velocity back."""
     trial: int
     """The trial's number."""
     phase: str

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from queue import SimpleQueue
-from threading import Event
+from threading import Event, Semaphore
 from typing import Any
 
 from ..core.errors import InputError
@@ -26,7 +26,7 @@ LONGEST_START = 60.0
 
 def order_for(choice: OutputLike, settings: Mapping[str, Any]) -> dict[str, Any]:
     """What a process makes the output from. A name's code is never run in this one."""
-    order = {"name": None, "settings": dict(settings), "path": sys.path}
+    order = {"name": None, "settings": dict(settings), "path": list(map(str, sys.path))}
     if isinstance(choice, str | Path):
         return order | {"name": str(choice)}
     if not issubclass(choice if isinstance(choice, type) else type(choice), Output):
@@ -49,18 +49,21 @@ class OutputLink:
         self.left_stopped = False
         """Whether the process has ended with a stop that worked."""
         self._hear, self._silent_looks = hear, 0
-        self._answered, self._hung_up = Event(), Event()
+        self._answers, self._hung_up = Semaphore(0), Event()
         self._outbox: SimpleQueue[tuple[Any, ...] | None] = SimpleQueue()
         self._helper = HelperProcess(output_process.__name__, "output", supervisor, self._listen)
         # The pipe to a process that hangs fills up, and then writing to it waits.
         supervisor.start_thread("The output's writer", self._write)
-        self._ask("load", order)
+        self.tell("load", order)
+        self._await_answer(LONGEST_START)
         shared = {key: self.settings[key] for key in OutputSettings.model_fields}
         self.limits = OutputSettings.parse(shared, "output")
 
     def open(self, space: Space, tick: float, reason: str) -> None:
         """Have it open the device, and then stop it for this reason."""
-        self._ask("open", space.to_json(), tick, reason)
+        self.tell("open", space.to_json(), tick, reason)
+        self._await_answer(LONGEST_START)
+        self._await_answer(self.limits.hung_after)
 
     def tell(self, *message: Any) -> None:
         """It never waits."""
@@ -75,9 +78,7 @@ class OutputLink:
         while not self._hung_up.wait(LOOK_PERIOD):
             self._silent_looks += 1
             if self._silent_looks > most:
-                self.fault = self.fault or (
-                    f"It gave no answer for {self.limits.hung_after:g} s (output.hung_after)."
-                )
+                self.fault = self.fault or _silent_for(self.limits.hung_after)
                 break
             if self.fault is not None:
                 on_fault()
@@ -89,22 +90,21 @@ class OutputLink:
         self._outbox.put(None)
         self._helper.kill()
 
-    def _ask(self, *message: Any) -> None:
-        self._answered.clear()
-        self.tell(*message)
-        is_ready = False
+    def _await_answer(self, longest: float) -> None:
+        is_answered = False
         try:
-            for _ in range(round(LONGEST_START / LOOK_PERIOD)):  # Briefly, for Ctrl-C on Windows.
-                if self._answered.wait(LOOK_PERIOD) or self._hung_up.is_set():
+            for _ in range(math.ceil(longest / LOOK_PERIOD)):
+                is_answered = self._answers.acquire(timeout=LOOK_PERIOD)
+                if is_answered or self._hung_up.is_set():
                     break
-            is_ready = self._answered.is_set() and not self._hung_up.is_set()
-            why = "Its process died." if self._hung_up.is_set() else None
+            why = "Its process died." if self._hung_up.is_set() else _silent_for(longest)
         finally:
-            if not is_ready:
+            if not is_answered:
                 self.kill()
-        if not is_ready:
-            why = self.fault or why or f"It took longer than {LONGEST_START:g} s."
-            raise PluginError(f"Can't open the output. {why}" if self.name else why)
+        if not is_answered:
+            raise PluginError(
+                ("Can't open the output. " if self.name else "") + (self.fault or why)
+            )
 
     def _write(self) -> None:
         for message in iter(self._outbox.get, None):
@@ -117,12 +117,16 @@ class OutputLink:
                 self._hung_up.set()
             case ["loaded", name, settings]:
                 self.name, self.settings = name, settings
-                self._answered.set()
-            case ["opened"]:
-                self._answered.set()
+                self._answers.release()
+            case ["opened" | "ready"]:
+                self._answers.release()
             case ["failed", message]:
                 self.fault = self.fault or message
             case ["closed", is_stopped]:
                 self.left_stopped = is_stopped
             case ["started" | "sent" | "stopped", *_]:
                 self._hear(*report)
+
+
+def _silent_for(seconds: float) -> str:
+    return f"It gave no answer for {seconds:g} s."

@@ -43,19 +43,19 @@ class OutputPath:
         self._settings, self._space, self._tick = settings, space, tick
         self._position = self._due = space.array([space.centre])[0]
         """The last that was sent, and the one that the velocities so far add up to."""
-        self._last: tuple[int, float] | None = None
-        """The last command's tick, and when it was sent."""
+        self._last_tick: int | None = None
+        self._last_sent = -math.inf
 
     def begin(self, device: Sequence[float] | None) -> None:
         """After a stop, whose length earns no distance. By default it is where it was last sent."""
         self._position = self._due = self._position if device is None else np.array(device, float)
-        self._last = None
+        self._last_tick = None
 
     def command(self, request: Request, now: float) -> OutputCommand:
         settings, position = self._settings, self._position
-        last_tick, last_sent = self._last or (request.tick - 1, -math.inf)
-        self._last = request.tick, now
-        elapsed = min((request.tick - last_tick) * self._tick, settings.timeout)
+        ticks = 1 if self._last_tick is None else request.tick - self._last_tick
+        elapsed, by_clock = min(ticks * self._tick, settings.timeout), now - self._last_sent
+        self._last_tick, self._last_sent = request.tick, now
         if request.velocity is None:
             asked = (request.cursor - self._due) / elapsed
             velocity = self._within(settings.max_speed, asked)
@@ -68,7 +68,7 @@ class OutputPath:
             low, high = self._space.low, self._space.high
             goal = np.clip(lead + request.cursor, np.fmin(low, position), np.fmax(high, position))
         # Ticks may come in a burst, so the limit is kept by the clock as well.
-        step = self._within(settings.max_speed * min(elapsed, now - last_sent), goal - position)
+        step = self._within(settings.max_speed * min(elapsed, by_clock), goal - position)
         self._position = position + step
         if request.velocity is not None:
             self._due = self._position

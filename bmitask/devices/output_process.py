@@ -4,9 +4,10 @@ It is apart from the session's, so that neither can keep the interpreter's lock 
 so that the device is told to stop even if the session is stuck or killed.
 
 Each line, either way, is a JSON list that begins with a word. The session says ``load``, ``open``,
-any number of ``move`` and ``stop``, and ``close``. This process answers ``loaded`` and ``opened``,
-tells of each call as ``started``, ``sent`` or ``stopped``, and says ``idle`` in between, so that
-silence means a hang. It may say ``failed``, and its last word is ``closed``.
+any number of ``move`` and ``stop``, and ``close``. This process answers ``loaded``, ``opened``, and
+after the first stop, ``ready``. It tells of each call as ``started``, ``sent`` or ``stopped``, and
+says ``idle`` in between, so that silence means a hang. It may say ``failed``, and its last word
+is ``closed``.
 """
 
 import base64
@@ -19,7 +20,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from io import BufferedReader
+from io import BufferedReader, FileIO, TextIOWrapper
 from threading import Condition, Lock, Thread
 from typing import Any
 
@@ -184,9 +185,10 @@ def work(messages: BufferedReader, tell: Callable[..., None]) -> None:
             pass
     output = make_output(choice, order["settings"])
     tell("loaded", name_of("output", type(output)), output.settings.model_dump(mode="json"))
-    if not (line := messages.readline()):
+    word, *fields = json.loads(messages.readline() or '["close"]')
+    if word != "open":
         return
-    _, axes, tick, reason = json.loads(line)
+    axes, tick, reason = fields
     space = space_of(axes)
     driver = Driver(output, space, tick, tell)
     for number in ENDING_SIGNALS:
@@ -194,6 +196,7 @@ def work(messages: BufferedReader, tell: Callable[..., None]) -> None:
     Thread(target=driver.listen, args=[messages], daemon=True).start()
     Thread(target=driver.guard, daemon=True).start()
     output.open(space.axes)
+    tell("opened")
 
     def attempt(call: Callable[[], None]) -> bool:
         try:
@@ -205,11 +208,20 @@ def work(messages: BufferedReader, tell: Callable[..., None]) -> None:
 
     # Nothing may move until its stop has been seen to work.
     if is_stopped := attempt(lambda: driver.stop(reason)):
-        tell("opened")
+        tell("ready")
         last_reason = attempt(driver.serve) and driver.ends_for
         is_stopped = attempt(lambda: driver.stop(last_reason or "output-fault"))
     attempt(output.close)
     tell("closed", is_stopped)
+
+
+class _Terminal(FileIO):
+    """One that has gone must not make a ``print`` raise, before `stop` has halted the device."""
+
+    def write(self, data: Any) -> int:
+        with suppress(OSError):
+            super().write(data)
+        return len(data)
 
 
 def main() -> None:
@@ -217,7 +229,7 @@ def main() -> None:
     messages, answers, speaking = os.fdopen(os.dup(0), "rb"), os.dup(1), Lock()
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    sys.stdout = sys.stderr
+    sys.stdout = sys.stderr = TextIOWrapper(_Terminal(2, "w"), errors="replace", write_through=True)
     faulthandler.enable()
 
     def tell(*fields: Any) -> None:
@@ -228,10 +240,4 @@ def main() -> None:
         work(messages, tell)
     except BaseException as error:
         tell("failed", explained(error))
-    with suppress(OSError):
-        sys.stderr.flush()
     os._exit(0)  # A thread of the output's, or the one that is reading, would hold up the exit.
-
-
-if __name__ == "__main__":
-    main()

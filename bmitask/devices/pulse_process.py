@@ -185,7 +185,3 @@ def main() -> None:
     Thread(target=listen, daemon=True).start()
     answer(Report(0))
     valve.serve()
-
-
-if __name__ == "__main__":
-    main()

@@ -123,8 +123,10 @@ class Outputs:
     def load_device(self, output: OutputLike | None, plan: Plan) -> None:
         if output is not None:
             self._device = self._stack.enter_context(DeviceOutput(output, plan, self.supervisor))
-        elif plan.settings.output:
-            self.supervisor.say("No device is driven: there are output settings, but no --output.")
+        elif plan.settings.output or any(b.cursor.dynamics == "external" for b in plan.blocks):
+            self.supervisor.say(
+                "The settings are for a device, but with no --output none is driven."
+            )
 
     def open_device(self, plan: Plan, *, has_operator: bool = True) -> None:
         """Call this after the dry run, with the final plan."""

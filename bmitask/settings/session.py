@@ -1,5 +1,6 @@
 """All the settings of a session."""
 
+import json
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -122,6 +123,16 @@ class Settings(Section):
     realtime: RealTimeSettings = Field(default_factory=RealTimeSettings)
     signals: dict[str, SignalSettings] = Field(default_factory=dict)
     blocks: tuple[BlockSettings, ...] = ()
+
+    @field_validator("output")
+    @classmethod
+    def _as_json(cls, table: dict[str, Any]) -> Any:
+        """They are checked in the output's process, and sent there as JSON."""
+
+        def plain(value: Any) -> Any:
+            return value.tolist() if hasattr(value, "tolist") else str(value)
+
+        return json.loads(json.dumps(table, default=plain))
 
     def signal(self, name: str) -> SignalSettings:
         return self.signals.get(name.lower()) or SignalSettings()

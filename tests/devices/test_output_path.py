@@ -48,6 +48,8 @@ def test_a_pause_earns_no_distance_and_the_path_leads_on_from_the_device():
     assert sent.command(request(5000, [10, 0]), 50.0).position == pytest.approx([0.1, 0])
     sent.begin([-7, 0])
     assert sent.command(request(6000, [10, 0]), 60.0).position == pytest.approx([-6.9, 0])
+    sent.begin(None)
+    assert sent.command(request(6001, [10, 0]), 60.001).position == pytest.approx([-6.89, 0])
 
 
 POINTS = st.tuples(*[st.floats(-1e6, 1e6)] * 3)

@@ -122,7 +122,9 @@ def test_each_status_and_each_blocks_end_stops_it_and_the_log_has_every_call():
 
 
 def test_a_slow_one_gets_only_fresh_commands_and_misses_no_event():
-    with driving(PATIENT | {"output.takes": 0.2, "output.at": [0, 0, 5]}, "center-out-3d") as task:
+    with driving(
+        PATIENT | {"output.takes": 0.2, "output.at": np.array([0, 0, 5])}, "center-out-3d"
+    ) as task:
         moves(1)
         task.run.requests.submit("note", "Between two commands")
         moves(5)
@@ -294,7 +296,12 @@ MISTAKES = {
     ),
     "open": (('Path("unplugged").exists()', "True"), {}, r"No robot is there.\n.*line 33"),
     "stop": (('told("cannot-stop")', "True"), {}, "Can't open the output.*The brake is stuck"),
-    "setting": (("", ""), {"output.max_sped": 3}, "Did you mean 'output.max_speed'"),
+    "hangs": (
+        ('print("The robot stops.")', "time.sleep(600)"),
+        {"output.hung_after": 0.5},
+        "Can't open the output. It gave no answer for 0.5 s",
+    ),
+    "setting": (("", ""), {"output.max_sped": 3}, "Did you mean 'output.max_speed'.*$"),
     "timeout": (("", ""), {"output.timeout": 0.05, "loop.tick": 0.05}, "at least 0.1 s"),
 }
 

@@ -13,6 +13,7 @@ import pytest
 
 from support.command import refusal
 from support.faulty import FRAGILE, fragile_decoder, live, running
+from support.lsl import background
 from support.screen import Xvfb, wait_for
 from support.witness import (
     assert_only_sent_while_started,
@@ -130,6 +131,18 @@ def test_a_signal_to_end(name):
     assert_ended_for("ended")
     assert "The robot says hello." in task.said
     assert session.logged("output-stop")[-1][2]["reason"] == "ended"
+
+
+def test_a_terminal_that_is_closed_does_not_make_its_printing_raise():
+    ours, theirs = os.openpty()
+    arguments = "play", "center-out", "--input=keyboard", "--set=display.countdown=0"
+    terminal = {"stdout": theirs, "stderr": theirs, "env": os.environ | UNSEEN}
+    with background(*arguments, f"--output={witness()}", **terminal) as process:
+        os.close(theirs)
+        moves()
+        os.close(ours)
+        process.send_signal(signal.SIGHUP)
+        assert_ended_for("ended")
 
 
 def test_the_session_is_killed():

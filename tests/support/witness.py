@@ -64,6 +64,7 @@ class Witness(bmitask.Output):
             ctypes.PyDLL(None).sleep(600)
 
     def stop(self, reason):
+        print("The robot stops.")
         if told("cannot-stop"):
             raise RuntimeError("The brake is stuck.")
         self.note("stop", reason=reason)
