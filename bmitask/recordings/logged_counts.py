@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..storage.stored_session import StoredSession
-from ..voltage.front_end import AFTER_GAP
+from ..voltage.sample_flow import AFTER_GAP
 from .acquisition import Acquisition
 from .aligning.voltage import TooShort, VoltageChoices, features_of
 from .binning import count_between

@@ -1,114 +1,77 @@
-"""A Butterworth band-pass over all channels at once, as matrix products.
+"""A causal Butterworth band-pass, as two high-pass and two low-pass sections of order 2.
 
-For a block of n samples x and the state s before it,
+Each is a state-variable filter, which is two running sums in a loop:
 
-    [y; s'] = M [s; x]
+    high = x − damping · band − stiffness · low,    band += high,    low += band.
 
-with a fixed M, which gives the output y and the next state. A reference r that is the same for all
-channels joins in as one more row, so that subtracting it costs no pass over the data.
+Together they have the response of SciPy's `butter`. But where a direct form's coefficients nearly
+cancel, these don't, so single precision is enough even for a band that begins at 1 Hz.
 """
 
-from functools import lru_cache
-
 import numpy as np
-from scipy.linalg import solve_discrete_lyapunov
-from scipy.signal import butter, sosfilt
 
 from ..core.arrays import Array
+from ..core.compiling import inner_loop
+from .records import SECTIONS, Record
 
-ORDER = 4
-STATES = 2 * ORDER
-BLOCK = 15
-"""In samples. Shorter blocks need fewer operations for each sample, but more calls."""
-_HEAD = STATES + 1
-_TINY = 1e-20
-
-
-class BlockFilter:
-    """Filters a stretch of up to ``blocks`` blocks. Write its samples into `samples` first."""
-
-    def __init__(self, channels: int, rate: float, band: tuple[float, float], blocks: int) -> None:
-        self._design, self._unsettled = (rate, band), False
-        # Each block's rows are its state, the share of the reference that applies, and its samples.
-        self._inputs = np.zeros((blocks, _HEAD + BLOCK, channels), np.float32)
-        self._outputs = np.zeros((blocks, BLOCK + STATES, channels), np.float32)
-        self.samples = self._inputs[:, _HEAD:]
-        """Blocks × samples × channels."""
-        self._matrices = np.tile(_matrix(*self._design, BLOCK), (blocks, 1, 1))
-        self._response = -self._matrices[0, :, _HEAD:].T.copy()
-        after = [*self._inputs[1:, :STATES], self._inputs[0, :STATES]]
-        self._steps = list(
-            zip(
-                self._matrices,
-                self._inputs,
-                self._outputs,
-                self._outputs[:, BLOCK:],
-                after,
-                strict=True,
-            )
-        )
-
-    def refer(self, channels: Array) -> None:
-        """Subtract the reference from only these, given as a mask."""
-        self._inputs[:, STATES] = channels
-
-    def run(self, length: int, reference: Array | None) -> Array:
-        """Blocks × samples × channels, and zero beyond ``length``. The next call overwrites it.
-
-        ``reference`` is blocks × samples.
-        """
-        if self._unsettled:
-            self._unsettled, state = False, self._inputs[0, :STATES]
-            state[np.abs(state) < _TINY] = 0
-        whole, rest = divmod(length, BLOCK)
-        if reference is not None:
-            self._matrices[:, :, STATES] = reference.dot(self._response)
-        for matrix, inputs, outputs, state, following in self._steps[:whole]:
-            matrix.dot(inputs, outputs)
-            following[...] = state
-        if whole < len(self._steps):
-            self._finish(whole, rest, reference)
-        return self._outputs[: whole + bool(rest), :BLOCK]
-
-    def settle(self) -> None:
-        """A state that decays for ever reaches numbers so small that processors crawl.
-
-        They are set to zero in the next `run`, so that the end of a bin doesn't wait for it.
-        """
-        self._unsettled = True
-
-    def _finish(self, block: int, rest: int, reference: Array | None) -> None:
-        state = self._inputs[block, :STATES]
-        if rest:
-            matrix = _matrix(*self._design, rest).copy()
-            if reference is not None:
-                matrix[:, STATES] = -matrix[:, _HEAD:].dot(reference[block, :rest])
-            result = matrix.dot(self._inputs[block, : _HEAD + rest])
-            self._outputs[block, :rest], self._outputs[block, rest:] = result[:rest], 0
-            state = result[rest:]
-        self._inputs[0, :STATES] = state
+TINY = 1e-20
+HIGHEST_EDGE = 0.4998
+"""As a share of the rate. Any nearer to half of it, rounding could make the filter unstable."""
 
 
-@lru_cache(maxsize=64)
-def _matrix(rate: float, band: tuple[float, float], samples: int) -> Array:
-    sections = butter(ORDER, band, "bandpass", fs=rate, output="sos")
+def design(rate: float, band: tuple[float, float]) -> tuple[Array, float]:
+    """Each section's damping and stiffness, from the lowest frequency up, and the whole's gain."""
+    low, high = np.tan(np.pi * np.array(band) / max(rate, band[1] / HIGHEST_EDGE))
+    prototype = np.exp(1j * np.pi * (2 * np.arange(SECTIONS // 2) + SECTIONS + 1) / (2 * SECTIONS))
+    centres = prototype * (high - low) / 2
+    spreads = np.sqrt(centres**2 - low * high)
+    poles = np.array(sorted([*(centres + spreads), *(centres - spreads)], key=abs))
+    # The bilinear transform takes an analogue pole p to (1 + p) / (1 − p).
+    scale = np.abs(1 - poles) ** 2
+    damping, stiffness = -4 * poles.real / scale, 4 * np.abs(poles) ** 2 / scale
+    return np.column_stack([damping, stiffness]), float((high - low) ** SECTIONS / scale.prod())
 
-    def exact(length: int) -> Array:
-        """SciPy's own filter, applied to each unit state and each unit sample."""
-        units = np.eye(STATES + length)
-        before = units[:STATES].reshape(ORDER, 2, -1)
-        outputs, after = sosfilt(sections, units[STATES:], axis=0, zi=before)
-        return np.vstack([outputs, after.reshape(STATES, -1)])
 
-    # In SciPy's own coordinates the states nearly cancel, which single precision can't follow.
-    # These are the ones in which each state adds as much to the output as any other.
-    step = exact(1)
-    seen = solve_discrete_lyapunov(
-        step[1:, :STATES].T, np.outer(step[0, :STATES], step[0, :STATES])
-    )
-    sizes, axes = np.linalg.eigh((seen + seen.T) / 2)
-    sizes = np.sqrt(np.maximum(np.abs(sizes), 1e-16 * sizes.max()))
-    matrix = exact(samples)
-    matrix[:, :STATES] = matrix[:, :STATES] @ (axes / sizes)
-    matrix[samples:] = (axes * sizes).T @ matrix[samples:]
-    return np.insert(matrix, STATES, 0, axis=1).astype(np.float32)
+@inner_loop()
+def band_pass(stretch: Array, length: int, banks: Array, shared: Record) -> None:
+    """Take the average off the stretch, and filter it in place."""
+    damping, stiffness, gain = shared.sections[:, 0], shared.sections[:, 1], shared.gain
+    first, second = (damping[0], stiffness[0]), (damping[1], stiffness[1])
+    third, fourth = (damping[2], stiffness[2]), (damping[3], stiffness[3])
+    for number in range(len(banks)):
+        bank = banks[number]
+        for row in range(length):
+            average = shared.average[row]
+            # Two short loops are quicker than a long one, in which each step waits for the last.
+            for lane in range(bank.width):
+                value = stretch[row, number, lane] - average * bank.referred[lane]
+                value, _ = _section(value, bank, 0, lane, first)
+                stretch[row, number, lane], _ = _section(value, bank, 1, lane, second)
+            for lane in range(bank.width):
+                _, value = _section(stretch[row, number, lane], bank, 2, lane, third)
+                _, value = _section(value, bank, 3, lane, fourth)
+                stretch[row, number, lane] = gain * value
+        for section in range(SECTIONS):
+            for lane in range(bank.width):
+                bank.band[section, lane] = _settled(bank.band[section, lane])
+                bank.low[section, lane] = _settled(bank.low[section, lane])
+
+
+@inner_loop()
+def _section(
+    value: float, bank: Record, section: int, lane: int, coefficients: tuple[float, float]
+) -> tuple[float, float]:
+    """One sample through one section. Gives its high-pass and its low-pass output."""
+    damping, stiffness = coefficients
+    band, low = bank.band[section, lane], bank.low[section, lane]
+    high = value - damping * band - stiffness * low
+    bank.band[section, lane] = band + high
+    bank.low[section, lane] = low + (band + high)
+    return high, high + np.float32(4) * low
+
+
+@inner_loop()
+def _settled(state: float) -> np.float32:
+    """A state that decays for ever reaches numbers so small that processors crawl, and one that
+    has overflowed would never recover."""
+    return np.float32(state if np.float32(TINY) < abs(state) < np.float32(np.inf) else 0)

@@ -3,6 +3,7 @@
 import math
 from base64 import b64decode, b64encode
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from numbers import Integral
 from typing import Any
 
@@ -16,13 +17,10 @@ from ..core.threads import one_thread
 from ..settings.rig import MOST_UNITS
 from ..settings.voltage import VoltageSettings
 from .baseline import Baseline
-from .conditioning import STRETCH, SignalConditioner
-from .crossings import FEWEST_IN_ARTEFACT, Crossings
 from .regression_reference import RegressionReference
+from .sample_flow import SampleFlow
 from .waveform_scope import WaveformScope
 
-AFTER_GAP = 0.005
-"""How long nothing is counted after a gap, while the filter settles, in seconds."""
 FIRST_LOOK, OUTLIER_RMS = 0.05, 6.0
 """After this many seconds of a baseline, a channel with this times the median RMS leaves the
 average, which it would spoil for all the others."""
@@ -57,26 +55,28 @@ class FrontEnd:
         self.noise: Array | None = None
         """Each channel's filtered RMS in the baseline, or 0 if it was flat, railed or NaN."""
         self.power: Array | None = None
-        """Each channel's mean square in the last bin, if it is a feature or is wanted."""
+        """Each channel's mean square in the last bin."""
         self.wants_power = False
+        """Has no effect, since `power` is always measured."""
         self.measurements = self.blanked_bins = 0
         """How often the thresholds were measured, and how many bins had a part blanked."""
         self.scope: WaveformScope | None = None
         """Set one to keep recent waveforms."""
         self.crossing_log: list[tuple[int, int]] | None = None
         """Set a list to be given each counted crossing's sample, from the first, and channel."""
-        self._conditioner = SignalConditioner(self.channels, self.rate, self.settings)
-        self._crossings = Crossings(self.channels, self.rate)
+        self._flow = SampleFlow(self.channels, self.rate, self.settings)
         self._regression = None
         if self.settings.reference == "regression":
             self._regression = RegressionReference(self.channels, self.settings.group)
-        self._limits = np.full(self.channels, -np.inf, np.float32)
+            self._residuals = self._flow.new_signal()
         self._excluded: Mask = np.zeros(self.channels, bool)
-        self._outliers, self._frozen = self._excluded.copy(), self._conditioner.frozen
-        self._time = self._origin = self._start = self._bins = 0
-        """In samples: what has been filtered, and where the first bin and this one began."""
-        self._squares: list[Array] = []
-        self._gaps: list[int] = []
+        self._outliers, self._freezes = self._excluded.copy(), 0
+        self._origin = self._bins = 0
+        """The sample at which the first bin began, and how many have begun."""
+        self._features = self.settings.features
+        self._no_bins = np.zeros(
+            (0, self.features), np.int64 if self._features == "crossings" else float
+        )
         self._lead_in: list[Array] = []
         """The end of the first baseline, filtered."""
         self._baseline: Baseline | None = None
@@ -94,7 +94,7 @@ class FrontEnd:
     @property
     def faulty(self) -> Mask:
         """The channels that are flat, railed or NaN now, or were in the baseline."""
-        return self._conditioner.frozen | (False if self.noise is None else self.noise == 0)
+        return self._flow.frozen | (False if self.noise is None else self.noise == 0)
 
     @property
     def measuring(self) -> bool:
@@ -103,7 +103,7 @@ class FrontEnd:
     @property
     def samples_needed(self) -> int:
         """How many more samples complete the present bin, or the first baseline."""
-        return self._end - self._time - self._conditioner.filled
+        return self._end - self._flow.received
 
     @property
     def lacking(self) -> int:
@@ -115,9 +115,9 @@ class FrontEnd:
         values = self._checked(samples)
         if len(values) < 0.01 * self.rate:
             raise InputError(f"{len(values)} samples are too few. Calibrate on a few seconds.")
-        self.noise = None
-        self._squares, self._start = [], self._time
-        self.measure((len(values) + self._conditioner.filled) / self.rate)
+        self.noise, flow = None, self._flow
+        flow.set_noise(np.zeros(self.channels), self.settings.threshold)
+        self.measure((len(values) + flow.received - flow.time) / self.rate)
         self.push(values)
 
     def measure(self, seconds: float) -> None:
@@ -128,7 +128,7 @@ class FrontEnd:
         if self._regression is not None:
             self._regression.begin()
         if self.noise is None:
-            self._end = self._time + self._baseline.wanted
+            self._end = self._flow.time + self._baseline.wanted
 
     def exclude(self, channels: Choice) -> None:
         """Leave these out of the reference, in place of those that were."""
@@ -138,36 +138,36 @@ class FrontEnd:
 
     def gap(self) -> None:
         """Say that samples are missing before the next one, so that the join can't ring."""
-        self._conditioner.gap()
-        self._gaps.append(self._time + self._conditioner.filled)
+        self._flow.gap()
 
     def push(self, chunk: ArrayLike) -> Array:
         """The bins that this chunk completed. Without `calibrate`, it first takes a baseline."""
-        samples, conditioner, bins = self._checked(chunk), self._conditioner, []
-        with np.errstate(invalid="ignore", over="ignore"):
-            while len(samples):
-                room = min(STRETCH, self._end - self._time) - conditioner.filled
-                conditioner.fill(samples[:room])
-                if len(samples) < room:
-                    break
-                samples = samples[room:]
-                self._take_stretch()
-                if self._time == self._end and (features := self._end_period()) is not None:
-                    bins.append(features)
-        return self._as_table(bins)
+        samples, flow, bins = self._checked(chunk), self._flow, []
+        left = len(samples)
+        while left:
+            needed = self._end - flow.received
+            if self._baseline is None and self._regression is None and self.scope is None:
+                taken = flow.take(samples, needed)
+            else:
+                taken = self._take_stretch(samples, needed)
+            if taken == needed and (features := self._end_period()) is not None:
+                bins.append(features)
+            if left := left - taken:
+                samples = samples[taken:]
+        if len(bins) == 1:
+            return bins[0]
+        return np.concatenate(bins) if bins else self._no_bins.copy()
 
     def flush(self) -> Array:
         """End the present bin early, as at the end of a file, and give it if it has begun."""
-        filled = self._conditioner.filled
-        if self.noise is None or self._time + filled == self._start:
-            return self._as_table([])
-        self._end = self._time + filled
-        if filled:
-            with np.errstate(invalid="ignore", over="ignore"):
-                self._take_stretch()
+        flow = self._flow
+        if self.noise is None or flow.received == flow.bin_start:
+            return self._no_bins.copy()
+        if flow.received > flow.time:
+            self._use_stretch(flow.filter_early())
         features = self._end_bin()
         self._begin_bins()
-        return self._as_table([features])
+        return features
 
     def state(self) -> dict[str, Any]:
         """What was measured, as JSON, for `restore`."""
@@ -201,10 +201,6 @@ class FrontEnd:
         self._adopt(np.array(state["noise"], float).reshape(self.channels))
         self._begin_bins()
 
-    def _as_table(self, bins: list[Array]) -> Array:
-        kind = np.int64 if self.settings.features == "crossings" else float
-        return np.array(bins, kind).reshape(-1, self.features)
-
     def _checked(self, chunk: ArrayLike) -> Array:
         samples = np.asarray(chunk)
         if (
@@ -218,43 +214,43 @@ class FrontEnd:
             )
         return samples
 
-    def _take_stretch(self) -> None:
-        if one_thread.users:
-            self._filter_stretch()
-        else:
-            with one_thread:
-                self._filter_stretch()
+    def _take_stretch(self, samples: Array, needed: int) -> int:
+        """For when Python has work to do between the filter and the thresholds, or after them."""
+        before = self._flow.time
+        taken = self._flow.take(samples, needed, detects=False)
+        if length := self._flow.time - before:
+            self._use_stretch(length)
+        return taken
 
-    def _filter_stretch(self) -> None:
-        conditioner, regression, baseline = self._conditioner, self._regression, self._baseline
-        length, first = conditioner.filled, self._time
-        signal = conditioner.filtered()
-        self._time += length
-        if regression is not None:
-            flat = signal.reshape(-1, self.channels)
-            if baseline is not None:
-                regression.add(flat)
-            if conditioner.frozen is not self._frozen:
-                self._reference()
-            if self.noise is not None:
-                signal = regression.residuals(flat).reshape(signal.shape)
-        if conditioner.any_frozen:
-            signal[:, :, conditioner.frozen] = 0
-        if self.settings.features != "crossings" or baseline is not None or self.wants_power:
-            squares = np.einsum("bsc,bsc->c", signal, signal)
-            if baseline is not None:
-                self._measure(baseline, squares, length)
-            if self.noise is not None:
-                self._squares.append(squares)
-        if self.noise is not None:
-            self._crossings.add(signal < self._limits, first, length)
-            if self.scope is not None:
-                self.scope.add(signal, first, length)
-        elif self._end - self._time < LEAD_IN * self.rate:
-            self._lead_in.append(signal.reshape(-1, self.channels)[:length].copy())
+    def _use_stretch(self, length: int) -> None:
+        flow, signal = self._flow, self._flow.filtered
+        if self._regression is not None:
+            with _one_thread():
+                signal = self._regress(self._regression, length)
+        flow.detect(signal, length)
+        if self._baseline is not None:
+            self._measure(self._baseline, length)
+        if self.noise is None:
+            flow.begin_bin(keep_gaps=True)
+            if self._end - flow.time < LEAD_IN * self.rate:
+                self._lead_in.append(np.where(flow.frozen, 0, flow.table(signal, length)))
+        elif self.scope is not None:
+            self.scope.add(flow.table(signal, length), flow.time - length)
 
-    def _measure(self, baseline: Baseline, squares: Array, length: int) -> None:
-        baseline.add(squares, length, self._conditioner.frozen)
+    def _regress(self, regression: RegressionReference, length: int) -> Array:
+        flow = self._flow
+        filtered = flow.table(flow.filtered, length)
+        if self._baseline is not None:
+            regression.add(filtered)
+        if flow.freezes != self._freezes:
+            self._reference()
+        if self.noise is None:
+            return flow.filtered
+        regression.residuals(filtered, flow.table(self._residuals, length))
+        return self._residuals
+
+    def _measure(self, baseline: Baseline, length: int) -> None:
+        baseline.add(self._flow.last_squares, length, self._flow.frozen)
         if (
             self._regression is None
             and not baseline.checked_for_outliers
@@ -270,7 +266,6 @@ class FrontEnd:
                     baseline.forget(skip=round(FIRST_LOOK * self.rate / 2))
 
     def _end_period(self) -> Array | None:
-        self._conditioner.settle()
         features = None if self.noise is None else self._end_bin()
         baseline = self._baseline
         if baseline is not None and baseline.seen >= baseline.wanted:
@@ -290,87 +285,57 @@ class FrontEnd:
         """So that a spike or an artefact at the baseline's end bears on the first bin as on any."""
         signal, self._lead_in = np.concatenate(self._lead_in), []
         if self._regression is not None:
-            signal = self._regression.residuals(signal)
-        signal = signal[len(signal) % self._crossings.dead :]
-        self._start = self._time - len(signal)
-        self._crossings.begin_bin(self._start)
-        self._crossings.add(signal < self._limits, self._start, len(signal))
-        self._blanked()
+            signal = self._regression.residuals(signal, np.empty_like(signal))
+        self._flow.detect_again(signal[len(signal) % self._flow.dead_time :])
+        self._flow.end_bin()
 
     def _adopt(self, noise: Array) -> None:
         self.noise, self._baseline = noise, None
-        self._limits = np.where(noise > 0, self.settings.threshold * noise, -np.inf).astype(
-            np.float32
-        )
+        self._flow.set_noise(noise, self.settings.threshold)
         self._reference()
 
     def _reference(self) -> None:
         dead = False if self.noise is None or self._baseline is not None else self.noise == 0
         usable = ~(self._excluded | self._outliers | dead)
-        self._conditioner.include(usable)
-        self._frozen = self._conditioner.frozen
+        self._flow.include(usable)
+        self._freezes = self._flow.freezes
         if self._regression is not None and self._regression.covariances:
-            self._regression.use(usable & ~self._frozen)
+            self._regression.use(usable & ~self._flow.frozen)
 
     def _begin_bins(self) -> None:
-        self._origin, self._bins = self._time, 0
+        self._flow.begin_bin()
+        self._origin, self._bins = self._flow.time, 0
         self._next_bin()
 
     def _next_bin(self) -> None:
         self._bins += 1
-        self._start, self._squares, self._gaps = self._time, [], []
-        self._crossings.begin_bin(self._start)
         self._end = self._origin + round(self._bins * self.bin_width * self.rate)
 
     def _end_bin(self) -> Array:
-        assert self.noise is not None
-        crossings, blank = self._crossings, self._blanked()
-        if blank is not None:
-            crossings.drop(blank)
-            self.blanked_bins += 1
-        counts = np.bincount(np.array(crossings.channels, np.intp), minlength=self.channels)
+        """Its features, as one row."""
+        counts, power, was_blanked = self._flow.end_bin()
+        self.power = power
+        self.blanked_bins += was_blanked
         if self.crossing_log is not None:
-            self.crossing_log += zip(crossings.times, crossings.channels, strict=True)
+            self.crossing_log += sorted(map(tuple, self._flow.counted.tolist()))
         if self.scope is not None:
-            self.scope.mark(crossings.times, crossings.channels)
-        if len(self._squares) * STRETCH >= self._end - self._start:
-            self.power = self._mean_square(blank) * (self.noise > 0)
+            self.scope.mark(*self._flow.counted.T)
         self._next_bin()
-        if self.settings.features == "crossings":
+        if self._features == "crossings":
             return counts
-        assert self.power is not None
-        return self.power if self.settings.features == "power" else np.append(counts, self.power)
+        if self._features == "power":
+            return power[None].copy()
+        return np.concatenate((counts, power[None]), axis=1)
 
-    def _blanked(self) -> Mask | None:
-        settings, crossings = self.settings, self._crossings
-        most = max(settings.blank * self.channels, FEWEST_IN_ARTEFACT)
-        if settings.reference == "none" or not settings.blank:
-            most = math.inf
-        blank = crossings.blanked(self._end, most)
-        for gap in self._gaps:
-            if blank is None:
-                blank = np.zeros(-(-(self._end - self._start) // crossings.dead), bool)
-            until = gap + round(AFTER_GAP * self.rate)
-            first, last = (max(time - self._start, 0) // crossings.dead for time in (gap, until))
-            blank[first : last + 1] = True
-            crossings.blank_until = max(crossings.blank_until, until)
-        return blank
 
-    def _mean_square(self, blank: Mask | None) -> Array:
-        length, squares = self._end - self._start, np.array(self._squares)
-        if blank is not None:
-            edges = np.arange(0, length, STRETCH)
-            valid = ~np.logical_or.reduceat(blank.repeat(self._crossings.dead)[:length], edges)
-            if not valid.any():
-                assert self.noise is not None
-                return np.asarray(self.noise**2)
-            squares, length = squares[valid], np.diff(edges, append=length)[valid].sum()
-        return np.asarray(np.nan_to_num(squares.sum(axis=0, dtype=float) / length, posinf=0))
+def _one_thread() -> AbstractContextManager[None]:
+    """A session has set the limit already, and setting it takes longer than a stretch."""
+    return nullcontext() if one_thread.users else one_thread
 
 
 def end_bin_after(front: FrontEnd, samples: int) -> None:
     """Make the present bin end after this many more samples. Later ones follow from there."""
-    front._end = front._origin = front._time + front._conditioner.filled + samples
+    front._end = front._origin = front._flow.received + samples
     front._bins = 0
 
 

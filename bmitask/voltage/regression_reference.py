@@ -51,9 +51,8 @@ class RegressionReference:
             variances.append(np.einsum("ji,ji->i", weights, covariance @ weights))
         return np.asarray(np.maximum(np.concatenate(variances), 0))
 
-    def residuals(self, filtered: Array) -> Array:
-        """Samples × channels."""
-        result = np.empty_like(filtered)
+    def residuals(self, filtered: Array, result: Array) -> Array:
+        """Write them into ``result``. Both are samples × channels."""
         for weights, group in zip(self._weights, self.groups, strict=True):
             np.matmul(filtered[:, group], weights, out=result[:, group])
         return result

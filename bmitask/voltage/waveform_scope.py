@@ -25,11 +25,11 @@ class WaveformScope:
         self._since: int | None = None
         self._marked: tuple[ArrayLike, ArrayLike] | None = None
 
-    def add(self, signal: Array, first: int, length: int) -> None:
-        """Blocks × samples × channels, from the time ``first``."""
-        self._since = first if self._since is None else self._since
-        rows = signal[:, :, self.bank.start : self.bank.stop].reshape(-1, len(self.bank))
-        self._ring[np.arange(first, first + length) % len(self._ring)] = rows[:length]
+    def add(self, signal: Array, first: int) -> None:
+        """Samples × channels, from the time ``first``."""
+        self._since, length = first if self._since is None else self._since, len(signal)
+        rows = np.arange(first, first + length) % len(self._ring)
+        self._ring[rows] = signal[:, self.bank.start : self.bank.stop]
         # Not as the bin ends, when the cursor is waiting, and the last ones are incomplete.
         if self._marked is not None and length > self._offsets[-1]:
             (times, channels), self._marked = self._marked, None

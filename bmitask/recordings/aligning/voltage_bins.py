@@ -6,7 +6,8 @@ import numpy as np
 
 from ...core.arrays import Array, Mask
 from ...core.progress import part
-from ...voltage.front_end import AFTER_GAP, FrontEnd, end_bin_after
+from ...voltage.front_end import FrontEnd, end_bin_after
+from ...voltage.sample_flow import AFTER_GAP
 from ..acquisition import CHUNK_TIME, Acquisition
 
 SHORTEST_FILLING = 0.002

@@ -48,7 +48,7 @@ class VoltageBinner(RegularBinner):
         self._powers: list[Array] = []
         if stored is not None:
             self.front.restore(stored)
-            self.front.wants_power, self._checks = True, CHECKED_BINS
+            self._checks = CHECKED_BINS
 
     def demand(self) -> Demand:
         return Demand(min(self.front.samples_needed, self._piece))
@@ -75,14 +75,12 @@ class VoltageBinner(RegularBinner):
 
     def _is_flat(self, features: Array) -> bool:
         """A few channels can all fall silent together, so the voltage is judged, not the counts."""
-        front, is_silent = self.front, not features.any()
-        had_power = front.wants_power or front.settings.features != "crossings"
-        front.wants_power = is_silent or self._checks > 0  # It is only worth its cost then.
-        if not is_silent and front.settings.features == "crossings":
+        front = self.front
+        if front.settings.features == "crossings" and np.count_nonzero(features):
             return False
-        dead = front.faulty
-        if had_power and front.power is not None and front.noise is not None:
-            dead = dead | (front.power < (FAINT * front.noise) ** 2)
+        assert front.power is not None
+        assert front.noise is not None
+        dead = front.faulty | (front.power < (FAINT * front.noise) ** 2)
         return self.excluded.issuperset(np.flatnonzero(~dead).tolist())
 
     def _review(self) -> None:
