@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .decoding.conformance import check_decoder
     from .decoding.create import create_decoder
     from .decoding.loading import load_decoder
+    from .decoding.update import update_decoder
     from .devices.output import Output, OutputCommand
     from .paradigm.geometry import Vector, coordinates
     from .paradigm.shapes import Box, Disc, Goal, Line, Picture, Ring, Shape, Text
@@ -96,6 +97,7 @@ __all__ = [
     "play",
     "simulate",
     "sweep",
+    "update_decoder",
 ]
 
 # Names load on first use, so that `bmitask --help` imports no numerical library.
@@ -110,6 +112,7 @@ _HOMES = {
     "decoding.base": ("Cue", "Decoder", "DecoderSettings", "Estimate", "Parameters"),
     "decoding.conformance": ("check_decoder",),
     "decoding.create": ("create_decoder",),
+    "decoding.update": ("update_decoder",),
     "decoding.loading": ("load_decoder",),
     "devices.output": ("Output", "OutputCommand"),
     "paradigm.geometry": ("Vector", "coordinates"),

@@ -9,18 +9,21 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.recording import WIDTH_TOLERANCE, Recording
+from ..core.recording import Recording
 from ..core.threads import one_thread
-from ..decoding.axis_rules import differing_axes
 from ..decoding.base import Decoder, Estimate
 from ..decoding.fit_extras import fits_without, offline_fits
 from ..decoding.loading import copy_decoder
+from ..decoding.matching import require_match as require_match
+from ..decoding.matching import require_targets
 from ..decoding.realign import METHODS
 from ..decoding.types import Adaptive
+from ..decoding.update import update_decoder
 from ..settings.control import AdaptationSettings
 from .accuracy import Accuracy, accuracy, on_one_scale
 
 TRAINING_SHARE = 0.8
+FEWEST_TEST_BINS = 2
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,36 @@ def evaluate(
         return assess(unfitted(decoder).fit(train), test, adaptation)
 
 
+def evaluate_update(
+    earlier: Decoder, later: Recording, seconds: float, adaptation: AdaptationSettings | None = None
+) -> Evaluation:
+    """Update a fitted decoder with the first ``seconds`` of ``later``, and score it on the rest."""
+    calibration = first_seconds(later, seconds)
+    if len(later) - len(calibration) < FEWEST_TEST_BINS:
+        raise InputError(
+            f"--calibrate {seconds:g} leaves nothing to score, since the recording has "
+            f"{later.duration:g} s. Calibrate on less."
+        )
+    with fits_without("quality"):
+        updated = update_decoder(earlier, calibration)
+    return assess(updated, later[len(calibration) :], adaptation)
+
+
+def first_seconds(recording: Recording, seconds: float) -> Recording:
+    """Whole bins, with nothing that comes from later ones."""
+    if not 0 < seconds < math.inf:
+        raise InputError(f"--calibrate takes a positive time, such as 20, and not {seconds:g}.")
+    bins = math.floor(seconds / recording.bin_width + 1e-3)
+    if bins > len(recording):
+        raise InputError(
+            f"--calibrate {seconds:g} is longer than the recording, which has "
+            f"{recording.duration:g} s. Calibrate on less."
+        )
+    if bins == len(recording):
+        return recording
+    return _hold_out(recording, max(bins, 1), len(recording))[0].replace(clicks=None)
+
+
 def shuffled(recording: Recording, seed: int = 0) -> Recording:
     """With its bins of spikes in a random order, so that they say nothing of the movement."""
     return recording.replace(spikes=np.random.default_rng(seed).permutation(recording.spikes))
@@ -63,11 +96,7 @@ def assess(
 ) -> Evaluation:
     """Score a fitted decoder. It is told the joins, and the target if it needs it, but no more."""
     require_match(decoder, test, f"'{decoder.name}' was fitted on")
-    if decoder.uses_target and test.target is None:
-        raise InputError(
-            f"'{decoder.name}' is told the target while it decodes, and the test data has no "
-            "targets. Name them with --target, or use a decoder that needs none."
-        )
+    require_targets(decoder, test)
     target = test.target if decoder.uses_target else None
     if adaptation is None:
         estimate = decoder.decode(test.spikes, target=target, starts=test.starts)
@@ -122,44 +151,11 @@ def _decode_while_adapting(
     return Estimate(np.array([s.position for s in steps]), np.array([s.velocity for s in steps]))
 
 
-def require_match(fitted: Decoder | Recording, test: Recording, subject: str) -> None:
-    """Refuse test data with other bins, axes or channels. ``subject`` begins the message."""
-    if not math.isclose(fitted.bin_width, test.bin_width, rel_tol=WIDTH_TOLERANCE):
-        raise InputError(
-            f"{subject} bins of {fitted.bin_width:g} s, but the test data has bins of "
-            f"{test.bin_width:g} s. Use one bin width for both."
-        )
-    axes = fitted.fitted_axes if isinstance(fitted, Decoder) else fitted.axes
-    if differences := differing_axes(axes, test.axes):
-        raise InputError(
-            f"{subject} {differences[0]}, but the test data has {differences[1]}. "
-            "Choose the same axes for both, with --axes and --unit."
-        )
-    if fitted.form != test.form:
-        raise InputError(
-            f"{subject} {fitted.form}, but the test data has {test.form}. Use one form for both."
-        )
-    if fitted.units != test.units:
-        raise InputError(
-            f"{subject} {fitted.units} units, but the test data has {test.units}. "
-            "Use the same channels for both."
-        )
-    for ours, theirs in zip(fitted.channels or (), test.channels or (), strict=False):
-        if ours.casefold() != theirs.casefold():
-            raise InputError(
-                f"{subject} channel {ours!r} where the test data has {theirs!r}. "
-                "Use the same channels, in the same order, for both."
-            )
-
-
 def joined(recordings: Mapping[str, Recording]) -> Recording:
     """One after another, by name, with a join between them. They must have the same channels."""
     (name, first), *others = recordings.items()
     for other, part in others:
-        try:
-            require_match(first, part, f"{name} has")
-        except InputError as error:
-            raise InputError(str(error).replace("the test data", other)) from None
+        require_match(first, part, f"{name} has", other)
     if not others:
         return first
     parts = list(recordings.values())

@@ -17,7 +17,7 @@ EFFECTIVE_WIDTH = math.sqrt(2 * math.pi * math.e)
 _OTHER_KEYS = """session task decoder uses_target seed complete stage unstored fit_quality blocks
     stream twin monkey_fit uninformed rewards sync own_scores main_score value name label
     by_label error order repeat folder notes fits day time minutes trials successes dropped
-    manual_rewards missed_rewards reward_s valve_open_s""".split()  # noqa: SIM905
+    manual_rewards missed_rewards reward_s valve_open_s since_earlier_day""".split()  # noqa: SIM905
 """Those that stand beside the scores in a result."""
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ..core.errors import InputError
 from ..core.progress import counted, shown_if_slow
 from ..core.recording import Recording
+from ..core.times import seconds
 from ..decoding.create import DecoderLike, labelled
 from ..recordings.axis_choice import with_chosen_axes
 from ..recordings.load import load_recording
@@ -178,6 +179,7 @@ def decode(
     repeats: int = 20,
     seed: int = 0,
     predict_spikes: bool = False,
+    calibrate: float | str | None = None,
     settings: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Decoding:
@@ -190,6 +192,8 @@ def decode(
         vary: One setting of the decoders with its values, or ``bin_width``, ``units`` or
             ``training``. ``repeats`` and ``seed`` choose the subsets of ``units``.
         predict_spikes: Also score Li's encoding models on each unit.
+        calibrate: Update a fitted decoder with this many seconds from the start of the test data,
+            as `update_decoder` does, and score only the rest.
         options: For a file, those of `bmitask.load_recording`. Of them, ``axes`` also chooses
             among a loaded recording's axes.
     """
@@ -208,6 +212,7 @@ def decode(
             repeats=repeats,
             seed=seed,
             predict_spikes=predict_spikes,
+            calibrate=None if calibrate is None else seconds(calibrate, "calibrate"),
         )
     return Decoding._wrapping(found)
 

@@ -10,6 +10,7 @@ from ..core.errors import InputError
 from ..core.files import refuse_existing
 from .options import Assignments, Config, DecoderNames, Json
 from .output import note, print_json, print_table
+from .parsing import parse_time
 from .recording_options import (
     ReadOptions,
     RecordingPath,
@@ -68,6 +69,14 @@ def command(
             help="Adapt during the test part: normalise, stabilise, rml or smoothbatch.",
         ),
     ] = None,
+    calibrate: Annotated[
+        float | None,
+        Option(
+            metavar="SECONDS",
+            parser=parse_time,
+            help="Update an earlier day's decoder with the first seconds, and score the rest.",
+        ),
+    ] = None,
     config: Config = None,
     assignments: Assignments = None,
     as_json: Json = False,
@@ -98,6 +107,7 @@ def command(
         repeats=repeats,
         seed=seed,
         predict_spikes=predict_spikes,
+        calibrate=calibrate,
     )
     for line in decoding.fit_notes:
         note(line)

@@ -12,6 +12,7 @@ from ..core.errors import InputError
 from ..core.files import refuse_existing
 from .options import Assignments, Config, Json
 from .output import note, print_json
+from .parsing import parse_time
 from .recording_options import (
     RECORDING_HELP,
     ReadOptions,
@@ -22,6 +23,7 @@ from .recording_options import (
 
 if TYPE_CHECKING:
     from ..core.recording import Recording
+    from ..decoding.base import Decoder
     from ..studies.offline_decoding import OfflineSettings
 
 BLOCK_HELP = "Use only this block of each session: its index, its name, calibration or test."
@@ -37,6 +39,14 @@ def command(
     blocks: Annotated[
         list[str] | None, Option("--block", metavar="BLOCK", help=f"{BLOCK_HELP} Repeatable.")
     ] = None,
+    calibrate: Annotated[
+        float | None,
+        Option(
+            metavar="SECONDS",
+            parser=parse_time,
+            help="Update the earlier day's decoder in --decoder with the first seconds.",
+        ),
+    ] = None,
     config: Config = None,
     assignments: Assignments = None,
     as_json: Json = False,
@@ -49,8 +59,11 @@ def command(
     Example: bmitask fit sessions/monday --decoder kalman --out monday.bmi
     """
 
+    from ..analysis.offline import first_seconds
     from ..decoding.axis_rules import describe_axes
     from ..decoding.fit_quality import describe_quality
+    from ..decoding.later_day.report import describe_report
+    from ..decoding.update import update_decoder
 
     refuse_existing(out)
     settings = offline_settings([name], config, assignments)
@@ -59,19 +72,34 @@ def command(
         a.strip().lower().startswith("adaptation") for a in assignments or ()
     ):
         raise InputError("adaptation doesn't apply to a fit. Use it with decode, or in a session.")
-    if decoder.units:
-        raise InputError(f"{name} is fitted already. To fit anew, pass --decoder {decoder.name}.")
-    recording = _joined(paths, reading, blocks, settings)
+    if decoder.units and calibrate is None:
+        raise InputError(
+            f"{name} is fitted already. To fit anew, pass --decoder {decoder.name}. To update it, "
+            "add --calibrate SECONDS."
+        )
+    if calibrate is not None and not decoder.units:
+        raise InputError(
+            f"--calibrate updates an earlier day's decoder, and {name} isn't fitted. Give "
+            "--decoder its file or its session."
+        )
+    recording = _joined(paths, reading, blocks, settings, decoder if decoder.units else None)
     if excluded is None and (excluded := _dropped_in(paths)):
         note(
             f"The channels that were dropped stay out: {as_ranges(excluded)}. "
             "To use them, pass --set channels.exclude=[]"
         )
-    decoder.fit(recording.without(excluded or ())).save(out)
+    recording = recording.without(excluded or ())
+    if calibrate is None:
+        decoder.fit(recording)
+    else:
+        decoder = update_decoder(decoder, recording := first_seconds(recording, calibrate))
+    decoder.save(out)
     for line in decoder.notes:
         note(f"{name}: {line}")
     if decoder.fit_quality is not None:
         (note if as_json else print)(describe_quality(decoder.fit_quality))
+    if decoder.since_earlier_day is not None:
+        (note if as_json else print)(describe_report(decoder.since_earlier_day))
     if as_json:
         print_json(
             {
@@ -89,24 +117,30 @@ def command(
                 "alignment": recording.alignment,
                 "notes": [*recording.notes, *decoder.notes],
             }
+            | ({} if calibrate is None else {"calibration": decoder.since_earlier_day})
         )
     else:
         axes = "" if recording.axes == PLANE else f", for {describe_axes(recording.axes)}"
+        verb = "Fitted" if calibrate is None else "Updated"
         print(
-            f"Fitted {decoder.name} on {recording.duration:g} s of {decoder.units} units, "
+            f"{verb} {decoder.name} on {recording.duration:g} s of {decoder.units} units, "
             f"in bins of {decoder.bin_width:g} s{axes}. Saved as {out}"
         )
 
 
 def _joined(
-    paths: list[Path], reading: ReadOptions, blocks: list[str] | None, settings: "OfflineSettings"
+    paths: list[Path],
+    reading: ReadOptions,
+    blocks: list[str] | None,
+    settings: "OfflineSettings",
+    like: "Decoder | None",
 ) -> "Recording":
     from ..analysis.offline import joined
 
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("A recording is given twice. Give each once.")
     require_own_files(reading, *paths)
-    first = settings.read(partial(read_recording, paths[0], reading), blocks=blocks)
+    first = settings.read(partial(read_recording, paths[0], reading), blocks=blocks, like=like)
     rest = {
         str(path): settings.read(partial(read_recording, path, reading), blocks=blocks, like=first)
         for path in paths[1:]

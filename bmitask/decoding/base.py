@@ -25,6 +25,7 @@ from .closed_loop_calibration import fit_loop_parameters
 from .fit_extras import is_wanted, offline_fits
 from .fit_quality import Quality, fit_quality, unchecked
 from .fitted_state import FittedState
+from .later_day.memory import remembered
 from .saving import packed, save_file, saved_and_loaded
 from .storability import why_unstored
 from .types import NO_CUE, Cue, DecoderSettings, Estimate, LawName, Parameters
@@ -156,6 +157,7 @@ class Decoder(Configurable, Adapting, ABC):
         self._unstored = None
         if is_wanted("closed loop"):
             self.loop_parameters = fit_loop_parameters(self, centred) if self.causal else {}
+            self.loop_parameters |= remembered(centred, rooted=self.takes_root)
             if is_wanted("quality"):
                 self.fit_quality = self.check_quality(recording)
             if self.unstored:
@@ -212,7 +214,7 @@ class Decoder(Configurable, Adapting, ABC):
         The next step may overwrite the estimate's arrays.
         """
         values = self._one_bin(counts)
-        scale, mask, realignment, remapping = steps = self.input_steps
+        scale, mask, realignment, remapping, day_map = steps = self.input_steps
         if scale is not None or mask is not None:
             values = steps.scaled_and_masked(values)
         least = values.item(values.argmin())
@@ -224,6 +226,8 @@ class Decoder(Configurable, Adapting, ABC):
                 f"With these settings '{self.name}' needs later bins, so it can't step or run in "
                 "a closed loop. Use it in decode, or choose its causal form."
             )
+        if day_map is not None:
+            values = steps.mapped(values)
         if realignment is not None:
             values = steps.realigned(values)
         if remapping is not None:

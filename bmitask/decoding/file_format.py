@@ -13,9 +13,10 @@ from ..core.errors import InputError
 from ..core.limits import Budget, read_member
 
 FORMAT_VERSION = 3
-"""It added the axes. Earlier releases would take any two for x and y, so they must refuse it."""
+"""It added the axes, and the map of a later day's channels. Earlier releases would take any two
+axes for x and y, and skip the map, so they must refuse it."""
 FORMAT_IN_PLANE = 2
-"""A file that names no axes is as it was, and still opens in those releases."""
+"""A file with neither is as it was, and still opens in those releases."""
 LARGEST_DECODER = 4 << 30
 """In bytes, unpacked."""
 
@@ -24,7 +25,8 @@ _LARGEST_HEADER = 16 << 20
 
 
 def pack(facts: Mapping[str, Any], arrays: Mapping[str, Array]) -> bytes:
-    version = FORMAT_VERSION if "axes" in facts else FORMAT_IN_PLANE
+    is_new = "axes" in facts or any(name.startswith("@map.") for name in arrays)
+    version = FORMAT_VERSION if is_new else FORMAT_IN_PLANE
     header = {"format": "bmitask-decoder", "version": version, **facts}
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:

@@ -17,6 +17,10 @@ from ..settings.voltage import VoltageSettings
 from .axis_rules import common_scale
 from .fit_quality import describe_quality
 from .input_steps import InputSteps, unit_variance_scale
+from .later_day.day_map import STORED_AS, DayMap
+from .later_day.memory import recalled
+from .later_day.report import Report, describe_report
+from .later_day.stored import from_arrays
 from .realign import Realignment
 from .types import Parameters
 
@@ -59,6 +63,8 @@ class FittedState:
         """The channels that the fit left out. They stay masked."""
         self.fit_quality: dict[str, Any] | None = None
         """Its held-out accuracy beside chance, with ``beats_chance``. Older files have none."""
+        self.since_earlier_day: Report | None = None
+        """If it followed an earlier decoder: that one's weight, and how the channels have moved."""
         self.fitted_with = VERSION
         """The release of bmitask that fitted it."""
         self.input_steps = InputSteps()
@@ -101,10 +107,21 @@ class FittedState:
 
     def _begin_fit(self, recording: Recording) -> Recording:
         """Take on a recording's channels and bins, and give it scaled and centred."""
-        self.fitted_axes, self.centre, clicks = recording.axes, recording.centre, recording.clicks
+        self.fitted_axes, self.centre = recording.axes, recording.centre
         self.axis_scale = common_scale(recording.axes, recording.position)
         scale = unit_variance_scale(recording.spikes) if recording.form == "features" else None
-        centred = recording.replace(
+        self.input_steps, self.loop_parameters = InputSteps(scale), {}
+        self.fit_quality = self.since_earlier_day = None
+        centred = self._as_model_sees(recording)
+        self.units, self.bin_width = recording.units, recording.bin_width
+        self.channels, self.voltage = recording.channels, recording.voltage
+        self.mean_counts = centred.spikes.mean(axis=0, dtype=float)
+        self.excluded_from_fit, self.fitted_with = recording.excluded, VERSION
+        return centred
+
+    def _as_model_sees(self, recording: Recording) -> Recording:
+        scale, clicks = self.scale, recording.clicks
+        return recording.replace(
             spikes=recording.spikes if scale is None else recording.spikes * scale,
             clicks=clicks if clicks is None or scale is None else clicks * scale,
             position=self._centred(recording.position),
@@ -112,12 +129,6 @@ class FittedState:
             axes=[axis if axis.is_length else Axis(axis.name, "cm") for axis in recording.axes],
             centre=np.zeros(len(recording.axes)),
         )
-        self.units, self.bin_width = recording.units, recording.bin_width
-        self.channels, self.voltage = recording.channels, recording.voltage
-        self.mean_counts = centred.spikes.mean(axis=0, dtype=float)
-        self.excluded_from_fit, self.fitted_with = recording.excluded, VERSION
-        self.input_steps, self.loop_parameters, self.fit_quality = InputSteps(scale), {}, None
-        return centred
 
     def _centred(self, points: Array) -> Array:
         """The recording's points as the model sees them."""
@@ -131,7 +142,10 @@ class FittedState:
             "axes": [axis.to_json() for axis in self.fitted_axes],
             "axis_scale": None if self.axis_scale is None else self.axis_scale.tolist(),
         }
-        return ({} if self.fitted_axes == PLANE else axes) | {
+        optional: dict[str, Any] = {} if self.fitted_axes == PLANE else axes
+        if self.since_earlier_day is not None:
+            optional["since_earlier_day"] = self.since_earlier_day
+        return optional | {
             "bmitask": self.fitted_with,
             "units": self.units,
             "bin_width": self.bin_width,
@@ -180,6 +194,16 @@ class FittedState:
         self.excluded_from_fit = tuple(int(number) for number in header.get("unheard", ()))
         self.parameters = {k: v for k, v in arrays.items() if not k.startswith(LOOP_PREFIX)}
         self.loop_parameters = {k[1:]: v for k, v in arrays.items() if k.startswith(LOOP_PREFIX)}
+        self._read_later_day(header)
+
+    def _read_later_day(self, header: Mapping[str, Any]) -> None:
+        if (report := header.get("since_earlier_day")) is not None:
+            describe_report(report)  # This fails on one that lacks a figure.
+            self.since_earlier_day = dict(report)
+        if (memory := recalled(self.loop_parameters)) is not None:
+            memory.check(self.units, len(self.fitted_axes))
+        day_map = from_arrays(STORED_AS, DayMap, self.loop_parameters)
+        self.input_steps = self.input_steps._replace(day_map=day_map)
 
     def _read_axes(self, header: Mapping[str, Any]) -> None:
         try:

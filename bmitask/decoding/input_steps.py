@@ -1,4 +1,4 @@
-"""What happens to a bin before a decoder gets it: it is scaled, masked and realigned."""
+"""What happens to a bin before a decoder gets it: it is scaled, masked, mapped and realigned."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array
+from .later_day.day_map import DayMap
 from .realign import Realignment
 
 
@@ -36,15 +37,24 @@ class InputSteps(NamedTuple):
     realignment: Realignment | None = None
     remapping: Callable[[Array], Array] | None = None
     """A learning experiment's perturbation. It is never saved with the decoder."""
+    day_map: DayMap | None = None
+    """After an update on a later day. It comes between the mask and the realignment."""
 
     def apply(self, counts: Array) -> Array:
-        values = self.realigned(self.scaled_and_masked(counts))
+        values = self.realigned(self.mapped(self.scaled_and_masked(counts)))
         return values if self.remapping is None else self.remapping(values)
 
     def scaled_and_masked(self, counts: Array) -> Array:
         if self.scale is not None:
             counts = counts * self.scale
         return counts if self.mask is None else self.mask.apply(counts)
+
+    def mapped(self, values: Array) -> Array:
+        if self.day_map is None:
+            return values
+        if self.mask is None:
+            return self.day_map.apply(values)
+        return self.mask.apply(self.day_map.apply(values, self.mask.columns))
 
     def realigned(self, values: Array) -> Array:
         if self.realignment is None:

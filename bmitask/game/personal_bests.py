@@ -42,6 +42,8 @@ LATER_SETTINGS = (
     "cursor.signal",
     "calibration.rehearse",
     "calibration.ends",
+    "calibration.update",
+    "faults.overnight",
     "calibration.at_chance",
     "calibration.operator_wait",
     "click.",

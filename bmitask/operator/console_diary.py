@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from ..decoding.later_day.report import has_moved
 from ..storage.causes import OPERATOR
 from ..storage.timeline import BLOCK, STAIRCASE, Entry, Timeline
 from .console_words import in_page_words
@@ -33,6 +34,8 @@ class Diary:
             brief = "Fit unchecked"
         else:
             brief = "Fit at chance" if fit.at_chance else "Fit beats chance"
+        if fit.in_session and fit.since_earlier_day and has_moved(fit.since_earlier_day):
+            brief += ", channels moved"
         verdict = in_page_words(fit.verdict) or "It wasn't checked against chance."
         return {
             "decoder": fit.decoder,

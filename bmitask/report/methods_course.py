@@ -69,6 +69,12 @@ def fits(session: StoredSession) -> Iterator[str]:
     elif tested and fit.quality:
         verdict = "was not shown to be" if fit.at_chance else "was"
         yield f"The fit's accuracy on held-out data {verdict} better than chance."
+    reports = [fit.since_earlier_day for fit, _ in tested if fit.in_session]
+    if reports and (report := reports[-1]) and report["prior_weight"]:
+        yield (
+            "The calibration updated an earlier day's decoder, which served as a prior with a "
+            f"weight of {report['prior_weight']:.2f}."
+        )
 
 
 def changes(session: StoredSession) -> Iterator[str]:

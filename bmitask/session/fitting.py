@@ -14,6 +14,7 @@ from ..core.recording import Recording
 from ..core.supervision import start_thread
 from ..decoding.base import Decoder
 from ..decoding.loading import copy_decoder, restored
+from ..decoding.update import carry_memory
 from ..loop.blocks import Block
 from ..loop.frame import Frame
 from ..paradigm.geometry import Point
@@ -87,10 +88,14 @@ class Fitted(NamedTuple):
 def fitted(decoder: Decoder, data: Recording | None) -> Fitted:
     """A copy of ``decoder``, fitted on ``data`` if there is any."""
     if data is not None:
-        decoder = decoder.remade().fit(data)
+        return _stored(decoder.remade().fit(data))
+    return _stored(copy_decoder(decoder) if decoder.unstored else decoder)
+
+
+def _stored(decoder: Decoder) -> Fitted:
     stored = decoder.to_bytes()
     if decoder.unstored:
-        return Fitted(copy_decoder(decoder) if data is None else decoder, stored)
+        return Fitted(decoder, stored)
     return Fitted(restored(stored, decoder.blueprint), stored)
 
 
@@ -132,9 +137,10 @@ class Decoders:
         self.collector = self._last_collector
 
     def next_fit(
-        self, block: Block, present: Decoder | None, refit: bool, channels: Channels
+        self, block: Block, last_block: Block, present: Decoder | None, channels: Channels
     ) -> Callable[[], Fitted]:
-        """``refit`` fits the ``present`` one again, on the calibration that has just ended."""
+        """After a calibration, the ``present`` one is fitted again if there is one."""
+        refit = last_block.fits and present is not None
         collected, self.collector = self.collector, Collector(self._plan.settings.loop.bin_width)
         if len(collected):
             self._last_collector = collected
@@ -144,6 +150,8 @@ class Decoders:
             self._left[key] = present
         left = None if refit else self._left.get(block.decoder)
         decoder = present if refit and present is not None else planned
+        earlier = self._plan.earlier if planned is self._plan.decoder else None
+        is_second_fit = refit and last_block.control == "decoder"
 
         def work() -> Fitted:
             if left is not None:
@@ -153,6 +161,12 @@ class Decoders:
             if decoder.units and not refit:
                 return fitted(decoder, None)
             assert self.calibration is not None
-            return fitted(decoder, self.calibration.without(block.channels.exclude))
+            data = self.calibration.without(block.channels.exclude)
+            if earlier is not None and (earlier.updates or not is_second_fit):
+                return _stored(earlier.fit(decoder, data))
+            new = decoder.remade().fit(data)
+            if is_second_fit:
+                carry_memory(decoder, new)
+            return _stored(new)
 
         return work

@@ -10,6 +10,7 @@ from ..core.errors import InputError
 from ..core.plugin_errors import explained
 from ..core.supervision import Supervisor, end_session
 from ..decoding.base import Decoder
+from ..decoding.later_day.report import describe_report
 from ..loop.blocks import Block
 from ..loop.engine import Engine
 from ..loop.perturbations.choice import screen_ahead
@@ -71,6 +72,8 @@ class Handover:
         result = fit.result()
         self._engine.install(result.decoder)
         if self._calibrated:
+            if self._in_background and (report := result.decoder.since_earlier_day):
+                self._supervisor.report("fit-quality", describe_report(report))
             self.on_fit(result.decoder)
         return result
 
@@ -86,8 +89,7 @@ class Handover:
     def _start_fit(self, last_block: Block, channels: Channels) -> Future[Fitted]:
         engine, present = self._engine, self._present()
         self._calibrated, self._recalibrated = last_block.fits, last_block.inserted
-        refit = last_block.fits and present is not None
-        work = self.decoders.next_fit(engine.block, present, refit, channels)
+        work = self.decoders.next_fit(engine.block, last_block, present, channels)
         work = partial(self._with_mappings, work)
         self.blocks_loop = True
         try:

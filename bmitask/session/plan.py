@@ -20,14 +20,16 @@ from ..settings.control import LoopSettings
 from ..settings.layers import Table, flatten, merge, nest
 from ..settings.presets import resolved, task_name_in
 from ..settings.session import Settings
+from ..settings.subject import FaultSettings
 from ..settings.voltage import voltage_settings
 from ..storage.schema import columns_of
 from .block_list import BlockList, calibration_controls
+from .earlier_day import SHORT_CALIBRATION, EarlierDay, with_earlier_day
 from .resume import Resumed, loop_decoder
 from .task_choice import TaskChoice, TaskLike, open_task, task_of
 
-SHORT_CALIBRATION, FULL_CALIBRATION = 120.0, 300.0
-"""In seconds. After less than the first, a decoder learns on until it has had the second."""
+FULL_CALIBRATION = 300.0
+"""In seconds. After a short calibration, a decoder learns on until it has had this much."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,8 @@ class Plan:
     """That of the simulated neurons, if they are an earlier run's."""
     learns_on: bool = False
     """Whether its adaptation was turned on because its calibration is short."""
+    earlier: EarlierDay | None = None
+    """What the calibration of the session's own decoder starts from, or is compared with."""
 
     @property
     def space(self) -> Space:
@@ -137,12 +141,18 @@ def make_plan(
         )
     table = merge(merge(table, own), {key: v for key, v in flags.items() if v is not None})
     base = nest(defaults or {})
-    listed = Settings.from_table(merge(base, table)).blocks  # Each section is now known to be one.
+    given = Settings.from_table(merge(base, table))  # Each section is now known to be one.
+    listed = given.blocks
     if listed and listed[-1].has_end:
         base.pop("duration", None)
     chosen = loop_decoder(HAND if decoder is None else decoder, table.get("decoder", {}))
+    chosen, earlier = with_earlier_day(
+        chosen, given.calibration, resume.open_earlier if resume else None
+    )
+    if earlier and given.faults.overnight is None and given.faults != FaultSettings():
+        table = merge(table, {"faults": {"overnight": True}})
     blocks = BlockList(chosen, listed, has_hand=hand_law is not None)
-    fitted = blocks.first_fitted()
+    fitted = blocks.first_fitted() or (earlier.decoder if earlier and earlier.insists else None)
     if fitted is not None:
         base = merge(base, {"neurons": {"count": fitted.units}})
         base = merge(base, {"voltage": voltage_settings(fitted.voltage, table.get("voltage", {}))})
@@ -159,6 +169,8 @@ def make_plan(
             merge(table, {"adaptation": {"method": "rml", "duration": until}})
         )
     planned = blocks.planned(checked, first)[calibration is not None :]
+    if earlier and earlier.decoder and earlier.updates:  # It has had its second fit already.
+        planned = [block for block in planned if not (block.fits and block.control == "decoder")]
     _warn_of_overridden(own, planned)
     columns_of(planned[0].space)
     check_scoring(scoring_of(block.task for block in planned))
@@ -174,6 +186,7 @@ def make_plan(
         resumes=None if resume is None else resume.name,
         task=first,
         learns_on=learns_on,
+        earlier=earlier,
     )
 
 

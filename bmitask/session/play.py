@@ -48,7 +48,7 @@ def plan_game(
         seed=seed,
         defaults=defaults | neurons_behind(decoder),
         hand_law=law,
-        resume=None if resume is None else Resumed(resume, same_seed=False),
+        resume=None if resume is None else Resumed(resume, same_seed=False, same_array=False),
     )
     dry_run(plan)
     # The neurons encode a velocity, so that is what the hand gives while it teaches a decoder.

@@ -6,10 +6,10 @@ from typing import Any
 
 from ..core.errors import InputError
 from ..core.files import user_path
-from ..core.plugins import is_code, load_class, registered
+from ..core.plugins import is_built_in, is_code, load_class, registered
 from ..decoding.base import Decoder
 from ..decoding.create import HAND, DecoderLike, create_decoder, is_hand, share_settings
-from ..decoding.loading import decoder_from_bytes
+from ..decoding.loading import decoder_from_bytes, restored
 from ..loop.blocks import stored_task
 from ..settings.configurable import Blueprint
 from ..settings.layers import Table, merge, nest
@@ -26,6 +26,11 @@ def open_decoder(name: DecoderLike, **settings: Any) -> Decoder:
     if not (isinstance(name, str | Path) and _is_session(name)):
         return create_decoder(name, **settings)
     session = StoredSession(name)
+    data = _last_decoder(session, name)
+    return session.with_thresholds(decoder_from_bytes(data, f"The decoder of {name}", **settings))
+
+
+def _last_decoder(session: StoredSession, name: str | Path) -> bytes:
     if not (stored := session.stored_decoders()):
         raise InputError(
             f"{name} has no decoder: it ran by hand, or ended before its fit. To fit one on it, "
@@ -40,7 +45,7 @@ def open_decoder(name: DecoderLike, **settings: Any) -> Decoder:
         decoding = replay.engine.decoding
         if decoding is not None and decoding.adapted and not replay.from_log:
             data = decoding.decoder.to_bytes()
-    return session.with_thresholds(decoder_from_bytes(data, f"The decoder of {name}", **settings))
+    return data
 
 
 def loop_decoder(choice: DecoderLike, table: Table) -> Decoder | None:
@@ -65,10 +70,14 @@ class Resumed:
 
     Args:
         same_seed: Whether to keep its seed, and so its simulated neurons, with fresh noise.
+        same_array: Whether today's channels are that session's, so that its decoder is of use.
     """
 
-    def __init__(self, path: str | Path | StoredSession, *, same_seed: bool) -> None:
-        session = path if isinstance(path, StoredSession) else StoredSession(path)
+    def __init__(
+        self, path: str | Path | StoredSession, *, same_seed: bool, same_array: bool = True
+    ) -> None:
+        session = self._session = path if isinstance(path, StoredSession) else StoredSession(path)
+        self.open_earlier = self._open_earlier if same_array else None
         self.name, self.task = session.path.resolve().name, session.info["task"]
         self._decoder = session.info["decoder"]
         self._decoder_made_with = session.info.get("decoder_made_with", ())
@@ -122,6 +131,13 @@ class Resumed:
                 del table["assist"], table["adaptation"]
                 table.pop("perturbation", None)
         return TaskChoice(self.task, table if blueprint else resolved(table), blueprint), decoder
+
+    def _open_earlier(self, today: Decoder) -> Decoder:
+        """A class that can't be found by its name is at hand in today's decoder."""
+        data = _last_decoder(self._session, self._session.path)
+        if not is_built_in("decoder", type(today)) and today.name == self._decoder:
+            return restored(data, today.blueprint, closed_loop=True)
+        return decoder_from_bytes(data, f"The decoder of {self.name}", closed_loop=True)
 
     def _own_decoder(self) -> DecoderLike:
         name = self._decoder

@@ -100,6 +100,9 @@ class CalibrationSettings(Section):
     """Whether the hand moves the cursor, or it moves by itself. `auto` prefers a hand."""
     ends: Literal["duration", "plateau"] = "duration"
     """With `plateau`, the calibration ends once its fit beats chance and stops improving."""
+    update: bool | None = None
+    """Whether the calibration updates the decoder of `--resume` or `--decoder`, and doesn't fit a
+    new one. By default, one of under 120 s or to a plateau updates a resumed session's."""
     at_chance: Literal["continue", "extend", "repeat", "stop"] = "continue"
     """In `live`, what follows a fit at chance. After two more tries that fail, the session ends."""
     operator_wait: float = Field(60.0, ge=0, le=LONGEST_TIME)

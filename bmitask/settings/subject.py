@@ -132,6 +132,9 @@ class FaultSettings(Section):
     """When the faults begin, in seconds after calibration."""
     ramp: float = Field(0.0, ge=0, le=LONGEST_TIME)
     """The time over which they develop, in seconds. With 0 they come at once."""
+    overnight: bool | None = None
+    """Whether faults with no onset and no ramp are already there during the calibration. By default
+    they are if the session follows an earlier day, as with `--resume`."""
     drift: float = Field(0.0, ge=0, le=360)
     """The SD of the turn in each neuron's preferred direction, in degrees."""
     rotation: float = Field(0.0, ge=-360, le=360)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..decoding.fit_quality import Quality, describe_quality
+from ..decoding.later_day.report import Report, describe_report
 
 
 class Fit(NamedTuple):
@@ -19,6 +20,8 @@ class Fit(NamedTuple):
     failure: str = ""
     left_out: tuple[int, ...] = ()
     """The channels that it was fitted without. Taking one back has no effect on it."""
+    since_earlier_day: Report | None = None
+    """How it used an earlier day's decoder, and how far the channels had moved."""
 
     @property
     def at_chance(self) -> bool:
@@ -26,7 +29,12 @@ class Fit(NamedTuple):
 
     @property
     def verdict(self) -> str:
-        return self.failure or (describe_quality(self.quality) if self.quality else "")
+        checked = describe_quality(self.quality) if self.quality else ""
+        return self.failure or f"{checked} {self.change}".strip()
+
+    @property
+    def change(self) -> str:
+        return describe_report(self.since_earlier_day) if self.since_earlier_day else ""
 
     @property
     def outcome(self) -> str:
@@ -51,4 +59,5 @@ def describe_fits(fits: Sequence[tuple[Fit, float]]) -> str:
         time = round(sum(own.values()), 1)
         drove = "" if outcome == "failed" else f", and drove {f'{time:g} s' if time else 'none'}"
         sentences.append(f"{which} {said}{drove and f'{drove} of the test'}.")
-    return " ".join(sentences)
+    changes = [f"Fit {n}: {fit.change}" for n, (fit, _) in enumerate(fits, 1) if fit.change]
+    return " ".join(sentences + changes[-1:])

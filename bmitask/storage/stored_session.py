@@ -380,6 +380,9 @@ class StoredSession:
         if stage := self.timeline.stage:
             scores["stage"] = stage
         scores |= {key: self.info[key] for key in ("unstored", "fit_quality") if key in self.info}
+        for fit in self.timeline.fits:
+            if fit.since_earlier_day and fit.in_session:
+                scores["since_earlier_day"] = fit.since_earlier_day
         if len(fits := self.timeline.tested_fits(self.tables.last)) > 1 and "fit_quality" in scores:
             scores["fits"] = [
                 {"time_s": round(fit.tick * self.tick, 9), "decoder": fit.decoder, "test_s": time}

@@ -245,6 +245,7 @@ class Timeline:
     def _install(self, tick: int, detail: Detail) -> None:
         quality, left_out = detail.get("quality"), tuple(detail.get("left_out", ()))
         fit = Fit(tick, detail["name"], quality, self._calibrated, left_out=left_out)
+        fit = fit._replace(since_earlier_day=detail.get("since_earlier_day"))
         known = next((each for each in self.fits if fit.quality and each[1:3] == fit[1:3]), None)
         if self._fit_failed and not fit.quality:  # The decoder that was in the loop is put back.
             known = self.now.fit
@@ -280,6 +281,8 @@ def read_event(database: sqlite3.Connection, tick: int, kind: str, stored: str) 
                 header, _ = unpack(BytesIO(data), "A decoder")
                 detail["quality"] = header.get("fit_quality")
                 detail["left_out"] = header.get("unheard", ())
+                if "since_earlier_day" in header:
+                    detail["since_earlier_day"] = header["since_earlier_day"]
     return tick, kind, detail
 
 

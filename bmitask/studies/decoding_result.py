@@ -22,6 +22,7 @@ from ..analysis.uncertainty import (
 from ..core.arrays import Array
 from ..core.axes import is_plane
 from ..decoding.axis_rules import describe_counts
+from ..decoding.later_day.report import describe_report
 from ..decoding.realign import METHODS
 from .decoding_mismatch import diagnose
 from .decoding_tables import (
@@ -62,9 +63,16 @@ class Decoding:
             row["adaptation"] = method
         self.labels = {row["decoder"]: label(row) for row in self.results}
 
+    def mark_calibrated(self) -> None:
+        for row, (run,) in zip(self.results, self.runs.values(), strict=True):
+            row["calibration"] = run.decoder.since_earlier_day
+        self.labels = {row["decoder"]: label(row) for row in self.results}
+
     @property
     def fit_notes(self) -> list[str]:
-        notes = ((name, run.decoder.notes) for name, folds in self.runs.items() for run in folds)
+        notes = [(name, run.decoder.notes) for name, folds in self.runs.items() for run in folds]
+        updated = (row for row in self.results if "calibration" in row)
+        notes += [(row["decoder"], [describe_report(row["calibration"])]) for row in updated]
         return list(dict.fromkeys(f"{name}: {line}" for name, lines in notes for line in lines))
 
     @property
@@ -192,6 +200,8 @@ def encoding_rows(predictions: Mapping[str, Prediction]) -> list[Row]:
 def label(row: Row) -> str:
     """The decoder's name, marked if it had help that the others may lack."""
     marks = ["told the target"] * row["uses_target"] + ["not causal"] * (not row["causal"])
+    if update := row.get("calibration"):
+        marks.append(f"calibrated for {update['seconds']:.4g} s")
     if method := row.get("adaptation"):
         marks.append(method if method in METHODS else f"{method} on the true past movement")
     return f"{row['decoder']} ({', '.join(marks)})" if marks else str(row["decoder"])

@@ -11,6 +11,7 @@ from ..core.progress import steps
 from ..core.recording import Recording
 from ..decoding.base import Decoder
 from ..decoding.create import DecoderLike, create_decoders
+from ..decoding.fit_extras import fits_without
 from ..session.resume import open_decoder
 from ..settings.control import AdaptationSettings
 from ..settings.session import Settings
@@ -65,11 +66,14 @@ def decode(
     repeats: int = 20,
     seed: int = 0,
     predict_spikes: bool = False,
+    calibrate: float | None = None,
 ) -> Decoding:
     """The recordings are read only once the rest has been checked."""
     require_repetitions("--repeats", repeats)
     decoders = chosen.decoders
     fitted = [name for name, decoder in decoders.items() if decoder.units]
+    if calibrate is not None:
+        _check_calibrates(decoders, read_test is not None, bool(folds is not None or vary))
     if fitted and (folds is not None or vary):
         raise InputError(f"--folds and --vary fit anew, so they need a name, not {fitted[0]}.")
     if folds is not None and (read_test or vary):
@@ -98,6 +102,13 @@ def decode(
             decoder.check_axes(recording.axes)
     runs, curves = {}, {}
     for name, decoder in steps(decoders.items()):
+        if calibrate is not None:
+            earlier, later = parts[0]
+            offline.first_seconds(later, calibrate)  # This refuses before any time is spent.
+            with fits_without("quality"):
+                decoder = decoder if name in fitted else decoder.remade().fit(earlier)
+            runs[name] = [offline.evaluate_update(decoder, later, calibrate, adaptation)]
+            continue
         runs[name] = [
             offline.assess(decoder, held_out, adaptation)
             if name in fitted
@@ -114,7 +125,20 @@ def decode(
     )
     if adaptation is not None:
         decoding.mark_adapted(adaptation.method)
+    if calibrate is not None:
+        decoding.mark_calibrated()
     return decoding
+
+
+def _check_calibrates(decoders: Mapping[str, Decoder], has_test: bool, fits_anew: bool) -> None:
+    if fits_anew:
+        raise InputError("--calibrate can't be combined with --folds or --vary. Leave them out.")
+    for name, decoder in decoders.items():
+        if not (decoder.units or has_test):
+            raise InputError(
+                f"--calibrate updates an earlier day's decoder, and {name} isn't fitted. Give "
+                "--decoder a file from bmitask fit, or run: bmitask decode EARLIER --test LATER"
+            )
 
 
 def _parts(

@@ -148,7 +148,7 @@ class Brain:
         if self._retuned is not None and decoded != self._decoded:
             self._decoded = decoded
             self._population.retune(self._retuned if decoded else self.tuning)
-        if self._ticks_in_use:
+        if self._ticks_in_use or self._settings.faults.overnight:
             self._population.age(self._ticks_in_use * self.tick)
         return self._population.fire(position, mean, position if target is None else target, extra)
 
