@@ -14,12 +14,14 @@ from ..core.progress import shown_if_slow
 from ..core.recording import Recording
 from ..decoding.create import DecoderLike
 from ..devices.output import OutputLike
+from ..paradigm.signals import hand_signal
 from ..session.outputs import choose_network, rig_outputs
 from ..session.plan import make_plan
 from ..session.resume import Resumed
 from ..session.run import Run
 from ..session.simulate import prepare
 from ..session.task_choice import TaskLike
+from ..sources.signals.wanted import Signals
 from ..storage.folder import refuse_taken
 from .results import Session
 
@@ -40,6 +42,7 @@ def play(
     publish: bool = False,
     network: bool = False,
     console: bool = False,
+    signal: Signals | None = None,
     output: OutputLike | None = None,
 ) -> Session:
     """Play a task in a window, until its time is up or you press Esc.
@@ -47,7 +50,7 @@ def play(
     Args:
         task: A name, a file, a class or an object. The default is ``center-out``.
         decoder: With a decoder, your hand drives simulated neurons. By default there is none.
-        input: ``joystick``, ``mouse``, ``touch`` or ``keyboard``.
+        input: ``joystick``, ``mouse``, ``touch``, ``keyboard``, or ``signal:NAME``.
         duration: How long the scored part lasts, in seconds or as text such as ``"2m"``.
         seed: The same seed gives the same targets, neurons and noise.
         settings: Settings by their dotted keys, such as ``{"task.hold": 0.3}``.
@@ -56,27 +59,28 @@ def play(
         publish: Publish the cursor, the target and the events over LSL.
         network: Publish them on the local network, and not only on this machine.
         console: Also serve the operator's web page.
+        signal: Side signals' addresses by name, such as ``{"eye": "GazeStream"}``.
         output: A device that is given each tick's command: a name, a file, a class or an object.
     """
     from ..devices.open_hand import open_hand
     from ..display.window import Window
-    from ..game.rounds import play_game
+    from ..game.rounds import play_on_rig
     from ..session.play import plan_game
 
     folder = None if out is None else user_path(out)
     refuse_taken(folder)
-    choose_network(publish=publish, network=network)
+    choose_network(publish=publish, network=network, signals=bool(signal))
     task = "center-out" if task is None and resume is None else task
+    device = input.lower()
     plan = plan_game(
-        task, input.lower(), decoder, settings, duration=duration, seed=seed, resume=resume
+        task, device, decoder, settings, duration=duration, seed=seed, resume=resume, signals=signal
     )
     with Window(plan.settings.display) as window:
-        hand = open_hand(input.lower(), plan.settings, window, plan.space)
-        for line in (*window.notes, *hand.notes):
+        hand = hand_signal(device) or open_hand(device, plan.settings, window, plan.space)
+        for line in (*window.notes, *(() if isinstance(hand, str) else hand.notes)):
             _say(line)
         with rig_outputs(plan, _say, publish=publish, console=console, output=output) as outputs:
-            outputs.open_device(plan)
-            outcome = play_game(window, plan, hand, folder, [outputs.attach])
+            outcome = play_on_rig(window, plan, hand, folder, outputs)
     return Session._wrapping(outcome.run.session())
 
 
@@ -147,6 +151,7 @@ def live(
     network: bool = False,
     console: bool = False,
     wait: str | Sequence[str] = (),
+    signal: Signals | None = None,
     output: OutputLike | None = None,
 ) -> Session:
     """Run a task on an amplifier or an LSL stream. An interrupt ends the session in good order.
@@ -165,6 +170,7 @@ def live(
         network: Look for LSL streams on other machines too.
         console: Also serve the operator's web page.
         wait: Start once the ``operator`` resumes, or a ``recorder`` reads the markers.
+        signal: Side signals' addresses by name, such as ``{"eye": "GazeStream"}``.
         output: A device that is given each tick's command: a name, a file, a class or an object.
     """
     from ..session.live import run_live
@@ -174,8 +180,9 @@ def live(
     if resume is None:
         task, decoder = task or "center-out", "kalman" if decoder is None else decoder
     resumed = None if resume is None else Resumed(resume, same_seed=False)
+    planner = partial(make_plan, task, decoder, settings, duration=duration, seed=seed)
     run = run_live(
-        partial(make_plan, task, decoder, settings, duration=duration, seed=seed, resume=resumed),
+        partial(planner, resume=resumed, signals=signal or ()),
         [stream] if isinstance(stream, str) else stream,
         None if out is None else user_path(out),
         _say,

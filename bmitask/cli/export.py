@@ -80,7 +80,12 @@ def command(
     if session is not None and not session.complete:
         note(f"{folder} is still running or ended in a crash. The file has what it holds so far.")
     if as_json:
-        written = {"session": folder, "file": out, "format": kind, "dandi_problems": problems}
+        written: dict[str, Any] = {
+            "session": folder,
+            "file": out,
+            "format": kind,
+            "dandi_problems": problems,
+        }
         written |= {"signal_files": beside} if beside else {}
         print_json(written | ({"recording": path, "alignment": alignment} if is_recording else {}))
     else:

@@ -27,11 +27,12 @@ def command(
         str | None,
         Option(
             "--input",
-            metavar="joystick|mouse|touch|keyboard",
+            metavar="joystick|mouse|touch|keyboard|signal:NAME",
             help="The device in the subject's hand. By default it is a joystick. If there is none, "
             "the subject calibrates by watching.",
         ),
     ] = None,
+    signals: options.Signals = None,
     output: options.Output = None,
     network: Network = False,
     console: options.Console = False,
@@ -77,6 +78,7 @@ def command(
         duration=session.duration,
         seed=session.seed,
         resume=None if session.resume is None else Resumed(session.resume, same_seed=False),
+        signals=signals or (),
     )
     run = run_live(
         planner,

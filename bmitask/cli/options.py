@@ -39,6 +39,15 @@ Output = Annotated[
         help="Give each tick's command to a device, through your own file.py or an installed name.",
     ),
 ]
+Signals = Annotated[
+    list[str] | None,
+    Option(
+        "--signal",
+        metavar="NAME=ADDRESS",
+        help="Log a side signal, such as gaze or EMG, from an LSL stream or an amplifier's "
+        "auxiliary channels. Repeat it for each.",
+    ),
+]
 SessionFolder = Annotated[Path, Argument(metavar="SESSION", help="A session's folder.")]
 DecoderName = Annotated[
     str | None,

@@ -44,6 +44,14 @@ def command(
         str | None,
         Option("--form", metavar="|".join(FORMS), help="What a sample holds. Default: counts."),
     ] = None,
+    gaze: Annotated[
+        str | None,
+        Option(
+            "--gaze",
+            metavar="NAME",
+            help="Also send the simulated subject's gaze, as a stream of this name, for --signal.",
+        ),
+    ] = None,
     repeat: Annotated[bool, Option("--loop", help="Play the recording over and over.")] = False,
     network: Network = False,
     duration: Annotated[
@@ -87,6 +95,11 @@ def command(
         )
     if not name.strip():
         raise InputError("--name is empty. Give the stream a name, such as --name spikes.")
+    if gaze is not None and (origin is not None or gaze.strip() in ("", name)):
+        raise InputError(
+            "--gaze is for the simulated subject, and needs a name of its own, as in: bmitask "
+            "stream --name rehearsal --gaze rehearsal-gaze"
+        )
     flags = {key: v for key, v in {"duration": duration, "seed": seed}.items() if v is not None}
     settings = Settings.from_table(merge(user_table(config, assignments), flags))
     configure(network)
@@ -94,7 +107,7 @@ def command(
         _serve_amplifier(address, name, chosen, settings, as_json)
         return
     if path is None:
-        sender = _serve_subject(name, chosen or "counts", settings)
+        sender = _serve_subject(name, chosen or "counts", settings, gaze)
     elif is_flat or chosen == "voltage":
         from ..recordings.load import signal_in
         from ..recordings.opening.flat import flat_signal
@@ -133,8 +146,10 @@ def _serve_amplifier(
         print(f"Sent {sent['samples']} samples.{lost}")
 
 
-def _serve_subject(name: str, form: "Form", settings: "Settings") -> "SpikeSender":
-    from ..operator.stand_in_streams import play_subject, subject_sender
+def _serve_subject(
+    name: str, form: "Form", settings: "Settings", gaze: str | None
+) -> "SpikeSender":
+    from ..operator.stand_in_streams import GazeSender, play_subject, subject_sender
 
     loop = settings.loop
     if abs(loop.ticks_per_bin * loop.tick / loop.bin_width - 1) > 1e-6:
@@ -143,10 +158,19 @@ def _serve_subject(name: str, form: "Form", settings: "Settings") -> "SpikeSende
             f"{loop.tick:g} s. Change either."
         )
     brain, sender, emit = subject_sender(name, form, settings)
+    eyes = None if gaze is None else GazeSender(gaze, settings)
     with _stop_signal() as stop, sender:
         note(f"Serving {brain.tuning.units} simulated neurons as {name!r}. Ctrl-C stops.")
         play_subject(
-            sender.wait_until, name, settings, brain, emit, stop, note, lambda: sender.has_reader
+            sender.wait_until,
+            name,
+            settings,
+            brain,
+            emit,
+            stop,
+            note,
+            lambda: sender.has_reader,
+            eyes,
         )
     return sender
 

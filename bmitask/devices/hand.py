@@ -1,7 +1,7 @@
 """What a joystick, a mouse, a touch screen and the keyboard have in common."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any
 
 from ..display.sdl import pygame
 from ..loop.frame import Frame, Input
@@ -21,7 +21,7 @@ class Hand(ABC):
     `Control`. Enter clicks with any hand, since a lab's own joystick may have no button.
     """
 
-    name: ClassVar[str]
+    name: str
     directions: tuple[str, ...]
     """What the player is told moves the cursor across, and what moves it up and down."""
 

@@ -3,6 +3,7 @@
 from ..core.errors import InputError, unknown
 from ..decoding.base import LawName
 from ..display.window import Window
+from ..paradigm.signals import hand_signal
 from ..paradigm.space import THE_PLANE, Space
 from ..settings.session import Settings
 from .controls import KeyPair
@@ -21,9 +22,11 @@ HAND_LAWS: dict[str, LawName] = {
 """The cursor law that suits each device."""
 
 
-def hand_law(name: str) -> LawName:
+def hand_law(name: str, settings: Settings) -> LawName:
+    if signal := hand_signal(name):
+        return settings.signal(signal).gives
     if name not in HAND_LAWS:
-        raise unknown("input", name, HAND_LAWS)
+        raise unknown("input", name, [*HAND_LAWS, "signal:NAME"])
     return HAND_LAWS[name]
 
 
@@ -42,7 +45,7 @@ def open_hand(
 
 
 def _device(name: str, settings: Settings, window: Window | None) -> Hand:
-    hand_law(name)
+    hand_law(name, settings)
     if name == "joystick" and (window is None or joysticks()):
         return Joystick(settings.joystick, settings.cursor.full_speed)
     if window is None:

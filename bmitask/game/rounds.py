@@ -1,11 +1,13 @@
 """One game, played or watched: a session with a side panel, and how it compares at its end."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..devices.hand import Hand
 from ..display.window import Window
+from ..session.outputs import Outputs
 from ..session.plan import Plan
 from ..session.play import run_play
 from ..session.run import Run
@@ -32,6 +34,8 @@ class Outcome(NamedTuple):
     """Whether the player changed the decoder or its neurons."""
     monkey: Callable[[], Mapping[str, Any]] = dict
     """Gives the simulated monkey's scores at the same settings."""
+    signal_settings: Mapping[str, Any] = {}
+    """Those that a signal's calibration gave."""
 
     @property
     def folder(self) -> Path:
@@ -81,6 +85,23 @@ def play_game(
     if not (run.engine.done or open_ended):
         return outcome
     return outcome._replace(record=best.offer(scores))
+
+
+def play_on_rig(
+    window: Window, plan: Plan, hand: Hand | str, out: Path | None, outputs: Outputs
+) -> Outcome:
+    """`play_game` with the rig's side signals. ``hand`` may be the name of one of them."""
+    outputs.open_device(plan)
+    if not (plan.signals or isinstance(hand, str)):
+        return play_game(window, plan, hand, out, [outputs.attach])
+    from ..session.live import show_wait  # Only now is liblsl needed.
+    from ..session.side_signals import SideSignals
+
+    with SideSignals(plan, outputs.supervisor, hand if isinstance(hand, str) else None) as signals:
+        signals.connect(partial(show_wait, window, "Looking for the side signals."))
+        hand = signals.hand() if isinstance(hand, str) else hand
+        outcome = play_game(window, plan, hand, out, [outputs.attach, signals.attach])
+    return outcome._replace(signal_settings=signals.fitted)
 
 
 MONKEY = "monkey"

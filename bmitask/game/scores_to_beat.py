@@ -13,6 +13,7 @@ from ..display.canvas import Canvas
 from ..display.hud import COLUMN, RIGHT, TOP, figure
 from ..display.sdl import pygame
 from ..loop.frame import Frame
+from ..paradigm.signal_calibration import SignalCalibration
 from ..session.plan import Plan
 from ..session.run import Run
 from ..session.simulate import brain_of
@@ -29,7 +30,9 @@ class MonkeyScores:
     """The simulated monkey's scores. They are worked out on first use, never during a game."""
 
     def __init__(self, plan: Plan) -> None:
-        self._plan = replace(plan, hand_law="velocity")
+        # The monkey's gaze needs no calibration.
+        blocks = (block for block in plan.blocks if not isinstance(block.task, SignalCalibration))
+        self._plan = replace(plan, hand_law="velocity", blocks=tuple(blocks))
 
     @cached_property
     def scores(self) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
+from ..paradigm.signal_calibration import Dot
 from ..paradigm.signals import MissingSignal, spelling_in
 from .blocks import Block
 from .frame import Frame
@@ -21,8 +22,8 @@ def require_signals(needed: Iterable[str], present: Mapping[str, object]) -> Non
 
 def point_to_look_at(frame: Frame) -> complex:
     """In cm on the screen: a dot that is to be fixated, or else the target, or else the cursor."""
-    if (dot := getattr(frame.target, "fixation_point", None)) is not None:
-        return complex(dot)
+    if isinstance(frame.target, Dot):
+        return frame.target.place
     if frame.block.trial.fixate:
         return complex(*frame.block.trial.fixation_point)
     return frame.block.space.on_screen(frame.aim.position if frame.aim else frame.cursor)

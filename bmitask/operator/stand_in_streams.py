@@ -2,7 +2,7 @@
 
 import itertools
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from threading import Event
 
 import numpy as np
@@ -16,12 +16,14 @@ from ..sources.clock import clock
 from ..sources.description import Description
 from ..sources.forms import Form
 from ..sources.health import Health
-from ..sources.lsl.published import Screen, published_space, task_stream
+from ..sources.lsl.outlets import open_outlet
+from ..sources.lsl.published import LOOK, Screen, published_space, task_stream
 from ..sources.lsl.sender import SpikeSender
 from ..sources.lsl.source import Lsl
 from ..sources.receiver import Inbox, Receiver
 from ..subject.brain import Brain
 from ..subject.electrodes import Electrodes
+from ..subject.gaze import LABELS, Eyes
 from ..subject.monkey import Monkey
 
 VOLTAGE_CHUNK = 0.01
@@ -102,6 +104,25 @@ def subject_sender(name: str, form: Form, settings: Settings) -> tuple[Brain, Sp
     return brain, sender, lambda counts, end: sender.send((counts - usual) / np.sqrt(usual), end)
 
 
+class GazeSender:
+    """The simulated monkey's gaze, in cm on the screen, as an LSL stream."""
+
+    def __init__(self, name: str, settings: Settings) -> None:
+        tick, channels = settings.loop.tick, [(label, "cm") for label in LABELS]
+        self._eyes = Eyes(settings.gaze, tick, generator(settings.seed, "gaze", settings.repeat))
+        self._outlet = open_outlet(
+            name, "Gaze", "float32", channels, source_id=f"bmitask-stream:{name}", rate=1 / tick
+        )
+        self._looks_at = 0j
+
+    def see(self, task: Mapping[str, float]) -> None:
+        """The latest sample of the published task, by its labels."""
+        self._looks_at = complex(*(task.get(label, 0.0) for label in LOOK))
+
+    def send(self, now: float) -> None:
+        self._outlet.push_sample(self._eyes.look(self._looks_at), now)
+
+
 def play_subject(
     wait_until: Callable[[float], None],
     name: str,
@@ -111,6 +132,7 @@ def play_subject(
     stop: Event,
     say: Callable[[str], None],
     is_read: Callable[[], bool] = lambda: False,
+    gaze: GazeSender | None = None,
 ) -> None:
     """The monkey watches the session that reads the stream ``name``, and rests while none does."""
     loop = settings.loop
@@ -135,6 +157,8 @@ def play_subject(
                     brain = brain.on_axes(space)
                     monkey = Monkey(settings.monkey, loop.tick, random, space=space)
                 screen = Screen.of(sample, space)
+                if gaze is not None:
+                    gaze.see(dict(zip(receiver.description.labels or (), sample, strict=True)))
                 if (monkey, screen.response) != known:
                     known = monkey, screen.response
                     monkey.know(screen.response, calibrates=not screen.calibrated)
@@ -147,6 +171,8 @@ def play_subject(
                     "sees nothing and rests. A session publishes nothing if its stream.publish is "
                     "empty: give that any name."
                 )
+            if gaze is not None:
+                gaze.send(now)
             brain.prepare(screen.coming)
             command = monkey.step(
                 screen.cursor, screen.target, screen.click_radius, screen.waits, screen.stops

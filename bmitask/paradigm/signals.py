@@ -35,6 +35,16 @@ class MissingSignal(InputError):
         )
 
 
+def hand_signal(device: str | None) -> str | None:
+    """The signal that ``--input signal:NAME`` names, or None for any other device."""
+    kind, _, name = (device or "").partition(":")
+    if kind.strip().lower() != "signal":
+        return None
+    if not name.strip():
+        raise InputError("Say which signal is the hand, as in --input signal:arm.")
+    return name.strip()
+
+
 def spelling_in(names: Mapping[str, object], name: str) -> str | None:
     """The one of these that ``name`` is. Case doesn't count, since settings' keys have none."""
     if name in names:

@@ -30,7 +30,8 @@ def connect(
     with ExitStack() as on_refusal:
         connections = []
         for name in names:
-            connections.append(open_connection(name, settings, say, meanwhile, units))
+            auxiliary = any(s.comes_with(parse_address(name)) for s in plan.signals.values())
+            connections.append(open_connection(name, settings, say, meanwhile, units, auxiliary))
             on_refusal.callback(connections[-1].close)
         if fitted and settings.check_labels and not _suits(connections, plan, fitted[0]):
             connections = _matched_by_label(connections, plan, fitted[0], say)

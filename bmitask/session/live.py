@@ -13,6 +13,8 @@ from ..core.seeds import new_seed
 from ..decoding.base import Decoder, LawName
 from ..devices.output import OutputLike
 from ..loop.frame import Frame, Input, InputSource
+from ..paradigm.signal_calibration import SignalCalibration
+from ..paradigm.signals import hand_signal
 from ..settings.voltage import VoltageSettings
 from ..sources.address import parse_address
 from ..sources.connecting import Connection
@@ -28,6 +30,7 @@ from .outputs import note_lsl_clock, rig_outputs
 from .plan import Plan
 from .run import Run
 from .run_session import run_session
+from .side_signals import SideSignals
 
 if TYPE_CHECKING:
     from ..devices.hand import Hand
@@ -81,7 +84,8 @@ def run_live(
     shown = [parse_address(name).text for name in names]
     with ExitStack() as stack:
         window = None if headless else stack.enter_context(_open_window(plan, say))
-        hand, law = _open_hand(device, plan, window, say)
+        by_signal = hand_signal(device)
+        hand, law = (None, None) if by_signal else _open_hand(device, plan, window, say)
         # Before the wait, so that a recorder or a simulated subject can connect meanwhile.
         outputs = stack.enter_context(
             rig_outputs(
@@ -93,14 +97,17 @@ def run_live(
                 output=output,
             )
         )
+        signals = stack.enter_context(SideSignals(plan, outputs.supervisor, by_signal, names))
+        if by_signal:
+            hand, law = signals.hand(), settings.signal(by_signal).gives
         if "recorder" in waits and outputs.outlets is not None:
             markers = f"{settings.stream.publish}-markers"
             say(f"Waiting for a recorder to read the stream {markers!r}. Ctrl-C gives up.")
             while not outputs.outlets.is_recorded:
-                _show_wait(window, "Waiting for the recorder.")
+                show_wait(window, "Waiting for the recorder.")
                 time.sleep(0.02)
 
-        looking = partial(_show_wait, window, f"Looking for {', '.join(map(repr, shown))}.")
+        looking = partial(show_wait, window, f"Looking for {', '.join(map(repr, shown))}.")
         connections, channels = connect(names, plan, say, looking)
         unused = stack.enter_context(ExitStack())
         for connection in connections:
@@ -129,6 +136,7 @@ def run_live(
         )
         stack.enter_context(source)
         unused.pop_all()
+        signals.connect(looking, [(feed.receiver, feed.binner) for feed in source.arrays.feeds])
         if any(each.description.amplifier for each in connections):
             say(LATENCY_NOTE)
         fronts = FrontEnds(source.arrays)
@@ -161,6 +169,7 @@ def run_live(
                 fronts.attach,
                 partial(HealthRecord, source),
                 choices.attach,
+                signals.attach,
             ],
             session_window=session_window,
             channels=channels,
@@ -172,6 +181,7 @@ def run_live(
 def _sender_facts(connection: Connection) -> dict[str, Any]:
     """For the log. What an amplifier's source said includes whatever it changed."""
     facts = connection.description._asdict() | {"labels": None}
+    del facts["auxiliary"]
     notes = connection.receiver.source.messages
     return facts | ({"notes": notes} if notes else {})
 
@@ -269,7 +279,7 @@ def _open_window(plan: Plan, say: Callable[[str], None]) -> Iterator["Window"]:
         yield window
 
 
-def _show_wait(window: "Window | None", text: str) -> None:
+def show_wait(window: "Window | None", text: str) -> None:
     if window is None:
         return
     from ..display.hud import Banner, Hud, draw_screen
@@ -294,7 +304,8 @@ def _open_hand(
     asked = plan.settings.calibration.mode == "hand"
     if device is None and any(b.control == "hand" and (asked or not b.fits) for b in plan.blocks):
         device = "joystick"
-    if device is None and (window is None or plan.blocks[0].control != "hand"):
+    first = next(b for b in plan.blocks if not isinstance(b.task, SignalCalibration))
+    if device is None and (window is None or first.control != "hand"):
         return None, None
     from ..devices.joystick import joysticks
     from ..devices.open_hand import hand_law, open_hand
@@ -304,7 +315,7 @@ def _open_hand(
     hand = open_hand(device or "joystick", plan.settings, window, plan.space)
     for line in hand.notes:
         say(line)
-    return hand, hand_law(hand.name)
+    return hand, hand_law(hand.name, plan.settings)
 
 
 def _faults(source: StreamSource) -> str:

@@ -83,14 +83,14 @@ if TYPE_CHECKING:
     from ..sources.lsl.published import TaskOutlets
 
 
-def choose_network(*, publish: bool, network: bool) -> None:
+def choose_network(*, publish: bool, network: bool, signals: bool = False) -> None:
     """Choose how far a game's streams reach. Call this before anything touches LSL."""
-    if publish:
+    if publish or signals:
         from ..sources.lsl.network import configure
 
         configure(network)
     elif network:
-        raise InputError("--network is for the streams that --publish makes. Add --publish.")
+        raise InputError("--network is for the streams of --publish and --signal. Add --publish.")
 
 
 class Outputs:
@@ -109,7 +109,9 @@ class Outputs:
         if spike_stream is not None and settings.stream.publish:
             from ..sources.lsl import published  # Only now is liblsl needed.
 
-            outlets = published.TaskOutlets(settings.stream.publish, spike_stream, plan.space)
+            outlets = published.TaskOutlets(
+                settings.stream.publish, spike_stream, plan.space, looks=bool(plan.signals)
+            )
             self.outlets = stack.enter_context(outlets)
         self._device: DeviceOutput | None = None
         self._valve = self._sync = None
@@ -170,11 +172,12 @@ def rig_outputs(
         yield outputs
 
 
-def note_lsl_clock(log: SessionLog) -> None:
+def note_lsl_clock(log: SessionLog) -> float:
     """What turns the log's ``clock_s`` into LSL's clock."""
     from ..sources.clock import clock
 
-    log.add_info("lsl_clock_s", clock() - (time.perf_counter() - log.started))
+    log.add_info("lsl_clock_s", origin := clock() - (time.perf_counter() - log.started))
+    return origin
 
 
 def _attach_sync_line(line: SyncLine, run: Run, log: SessionLog) -> None:

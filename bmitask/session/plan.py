@@ -22,10 +22,12 @@ from ..settings.presets import resolved, task_name_in
 from ..settings.session import Settings
 from ..settings.subject import FaultSettings
 from ..settings.voltage import voltage_settings
+from ..sources.signals.wanted import Signals, WantedSignal, wanted_signals
 from ..storage.schema import columns_of
 from .block_list import BlockList, calibration_controls
 from .earlier_day import SHORT_CALIBRATION, EarlierDay, with_earlier_day
 from .resume import Resumed, loop_decoder
+from .signal_plan import with_signals
 from .task_choice import TaskChoice, TaskLike, open_task, task_of
 
 FULL_CALIBRATION = 300.0
@@ -58,6 +60,7 @@ class Plan:
     """Whether its adaptation was turned on because its calibration is short."""
     earlier: EarlierDay | None = None
     """What the calibration of the session's own decoder starts from, or is compared with."""
+    signals: Mapping[str, WantedSignal] = field(default_factory=dict)
 
     @property
     def space(self) -> Space:
@@ -112,6 +115,7 @@ def make_plan(
     hand_law: LawName | None = "velocity",
     calibration: Recording | None = None,
     resume: Resumed | None = None,
+    signals: Signals | None = None,
 ) -> Plan:
     """Lay the settings over one another, check them, and list the blocks.
 
@@ -120,6 +124,7 @@ def make_plan(
         settings: The user's, as nested tables or dotted keys. They override the preset's.
         defaults: A command's own, which the preset overrides.
         hand_law: The law that suits the hand's device, or None where there is no hand.
+        signals: The side signals. None is for a simulation, which has only the monkey's gaze.
     """
     flags = {"duration": duration, "seed": seed}
     choice = None if task is None else open_task(task)
@@ -172,6 +177,9 @@ def make_plan(
     if earlier and earlier.decoder and earlier.updates:  # It has had its second fit already.
         planned = [block for block in planned if not (block.fits and block.control == "decoder")]
     _warn_of_overridden(own, planned)
+    wanted = wanted_signals(signals)
+    if signals is not None:
+        planned = with_signals(planned, checked, wanted)
     columns_of(planned[0].space)
     check_scoring(scoring_of(block.task for block in planned))
     return Plan(
@@ -187,6 +195,7 @@ def make_plan(
         task=first,
         learns_on=learns_on,
         earlier=earlier,
+        signals=wanted,
     )
 
 

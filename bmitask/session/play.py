@@ -11,6 +11,7 @@ from ..decoding.create import HAND, DecoderLike, is_hand
 from ..devices.hand import Hand
 from ..devices.open_hand import hand_law
 from ..loop.frame import Frame, Input
+from ..sources.signals.wanted import Signals
 from ..storage.stored_session import StoredSession
 from ..subject.brain import Brain
 from .dry_run import dry_run
@@ -35,8 +36,8 @@ def plan_game(
     duration: float | str | None = None,
     seed: int | None = None,
     resume: str | Path | StoredSession | None = None,
+    signals: Signals | None = None,
 ) -> Plan:
-    law = hand_law(device)
     # A fitted decoder needs the neurons that it was fitted on, and `simulate` has seed 0.
     is_fitted = decoder is not None and not is_hand(decoder) and open_decoder(decoder).units
     defaults = {"seed": 0 if is_fitted else new_seed(), "calibration.duration": CALIBRATION}
@@ -47,12 +48,13 @@ def plan_game(
         duration=duration,
         seed=seed,
         defaults=defaults | neurons_behind(decoder),
-        hand_law=law,
         resume=None if resume is None else Resumed(resume, same_seed=False, same_array=False),
+        signals=signals or (),
     )
+    law = hand_law(device, plan.settings)
     dry_run(plan)
     # The neurons encode a velocity, so that is what the hand gives while it teaches a decoder.
-    return replace(plan, hand_law="velocity") if plan.decoders else plan
+    return replace(plan, hand_law="velocity" if plan.decoders else law)
 
 
 CLICK_TIME = 0.3

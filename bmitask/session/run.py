@@ -92,7 +92,7 @@ class Run:
         """Called on the loop's thread as soon as it has stopped, unless it is stuck."""
         self.at_end: list[Callable[[], None]] = []
         """Called after the last tick, however it ends, while the log is still open."""
-        self._source, self._gate = source, gate
+        self.source, self._gate = source, gate
         self._finished = self._logs_extras = False
         self._logged_blocks = len(plan.blocks)
         self._decoders = self.handover.decoders
@@ -186,7 +186,7 @@ class Run:
 
     def ticks(self) -> Iterator[Frame]:
         """The loop itself. Whoever goes through it in place of `run` must call `finish`."""
-        engine, log, read, gate = self.engine, self.log, self._source.read, self._gate
+        engine, log, read, gate = self.engine, self.log, self.source.read, self._gate
         requests, waiting = self.requests, self.requests.waiting
         supervisor, handover = self.supervisor, self.handover
         if self.plan.settings.calibration.ends == "plateau" and self.plan.decoders:

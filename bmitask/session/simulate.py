@@ -9,6 +9,7 @@ from ..core.recording import Recording
 from ..decoding.create import DecoderLike
 from ..loop.blocks import Block
 from ..loop.frame import InputSource, Sink
+from ..loop.signals import require_signals, signals_needed
 from ..storage.stored_session import StoredSession
 from ..subject.brain import Brain
 from ..subject.gaze import LABELS, gaze_signals
@@ -90,6 +91,8 @@ def simulation_plan(
 ) -> Plan:
     """Like `make_plan`, for a session that nobody will stop."""
     plan = make_plan(task, decoder, settings, defaults={**DEFAULTS, **(defaults or {})}, **options)
+    needed = (name for block in plan.blocks for name in signals_needed(block))
+    require_signals(needed, dict.fromkeys(gaze_signals(plan.settings)))
     if plan.settings.duration is not None:
         return plan
     # A subject who never succeeds would never finish some blocks.

@@ -5,12 +5,14 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.errors import InputError
 from ..settings.rig import StreamSettings
 from .description import Description
 from .forms import Layout, check_successor, doubt_about, layout_of, narrowed
 from .health import Health
 from .inspection import Inspector
 from .receiver import Consumer
+from .signals.tap import Tap
 from .timing import Received
 
 
@@ -23,6 +25,8 @@ class ArrayConsumer(Consumer, ABC):
         """This array's share of the block's ``channels.exclude``. The loop's thread replaces it."""
         self._inspector = Inspector(layout, health, form_is_set=settings.form != "auto")
         self._places: Array | None = None
+        self.taps: list[Tap] = []
+        """They take side signals from the same connection."""
 
     def accept(self, stream: Description) -> None:
         own = self.layout
@@ -36,6 +40,11 @@ class ArrayConsumer(Consumer, ABC):
             self._places = np.array([places.get(label, -1) for label in own.labels])
         if doubt := doubt_about(stream, own):
             self.health.warn_once("stream-type", doubt)
+        for tap in self.taps:
+            try:
+                tap.accept(stream)
+            except InputError as error:  # The spikes go on without it.
+                self.health.report("stream-link", str(error))
 
     def take(self, received: Received) -> None:
         if self._places is not None:
@@ -45,6 +54,8 @@ class ArrayConsumer(Consumer, ABC):
         if not self._inspector.done:
             self._inspector.see(received.samples, received.times(), self.excluded)
         self.add(received)
+        for tap in self.taps:  # After any bin, which the loop is waiting for.
+            tap.take(received)
 
     @abstractmethod
     def add(self, received: Received) -> None: ...

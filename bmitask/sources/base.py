@@ -34,6 +34,9 @@ class SourceInfo(NamedTuple):
     """What its labels begin with when it is one of several arrays. By default, its scheme."""
     stream: Description | None = None
     """For a stream that describes itself and stamps its own samples, as one of LSL does."""
+    auxiliary: Sequence[str] = ()
+    """The labels of inputs that aren't for decoding, which ``--signal`` can log."""
+    auxiliary_unit: str = ""
 
 
 class DigitalChange(NamedTuple):
@@ -67,6 +70,8 @@ class Chunk(NamedTuple):
     """What turns ``stamps`` into LSL's clock on this machine, in seconds."""
     backlog: int = 0
     """How many more samples are known to be waiting."""
+    auxiliary: Array | None = None
+    """Samples × the channels of `SourceInfo.auxiliary`, in their unit."""
 
 
 class Demand(NamedTuple):
@@ -92,6 +97,12 @@ class Source(ABC):
     """What ``bmitask doctor`` says if the chunks are long."""
     longest_retry_pause: ClassVar[float] = 3.0
     """Between attempts to connect that keep failing, in seconds."""
+    auxiliary_advice: ClassVar[str] = ""
+    """What a user is told who asks for auxiliary channels, if there are none."""
+    wants_auxiliary = False
+    """It is set before `connect` if ``--signal`` names this source. Otherwise they go unused."""
+    wants_spikes = True
+    """It is cleared if only ``--signal`` does, so that it needn't have any electrode."""
     reader_demand = Demand()
     """It is set before each `read`, for a source that can choose how long to wait."""
 

@@ -61,14 +61,16 @@ def open_connection(
     say: Say,
     meanwhile: Callable[[], None] = lambda: None,
     fitted_units: int = 0,
+    auxiliary: bool = False,
 ) -> Connection:
     """Try for ``stream.wait`` seconds, and call ``meanwhile`` before each attempt.
 
     Args:
         fitted_units: A decoder's, for a stream of events that doesn't state its electrodes.
+        auxiliary: Whether its auxiliary channels are wanted too.
     """
     receiver = Receiver(create_source(text, settings), settings.rate)
-    receiver.source.listener = say
+    receiver.source.listener, receiver.source.wants_auxiliary = say, auxiliary
     try:
         layout = layout_of(receiver.connect(settings.wait, meanwhile), settings, fitted_units)
         if not layout.units:

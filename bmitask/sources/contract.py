@@ -73,6 +73,7 @@ def description_of(info: SourceInfo, source: Source) -> Description:
         unit="microvolts" if info.microvolts is not None and info.form == "voltage" else "",
         amplifier=info.name or source.address.scheme,
         counter_step=info.counter_step,
+        auxiliary=tuple((str(label), info.auxiliary_unit) for label in info.auxiliary),
     )
 
 
@@ -86,6 +87,8 @@ def checked_chunk(chunk: object, channels: int, source: Source) -> Chunk:
         fault = f"samples × {channels} channels, and it gave the shape {chunk.samples.shape}"
     elif chunk.digital is not None and np.shape(chunk.digital) != (len(chunk.samples),):
         fault = "one digital word for each sample"
+    elif chunk.auxiliary is not None and np.shape(chunk.auxiliary)[:-1] != (len(chunk.samples),):
+        fault = "a row of auxiliary values for each sample"
     else:
         return chunk
     raise PluginError(f"read() must return {fault}.{definition(source.read)}")

@@ -22,6 +22,8 @@ class Description(NamedTuple):
     amplifier: str = ""
     """For any source but LSL: a short name that is the same on every day, such as ``imec0``."""
     counter_step: float = 1
+    auxiliary: tuple[tuple[str, str], ...] = ()
+    """The label and the unit of each of an amplifier's auxiliary channels."""
 
     def __str__(self) -> str:
         rate = f"{self.rate:g} Hz" if self.rate else "irregular"

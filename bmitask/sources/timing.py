@@ -44,6 +44,7 @@ class Received(NamedTuple):
     step: float = 1
     has_signal: bool = False
     """For counts: whether the source saw that the voltage behind them isn't flat."""
+    auxiliary: Array | None = None
 
     def time_of(self, index: int) -> float:
         """On our clock."""
@@ -167,7 +168,9 @@ class Counted(Timing):
             samples = np.multiply(samples, self._scale, dtype=np.float32, order="C")
         offset, gap = self._arrivals.offset_at(position), math.inf if restarted else lost / rate
         numbers = position, rate, first, counter.step
-        return Received(samples, arrived, offset, None, gap, *numbers, chunk.has_signal)
+        return Received(
+            samples, arrived, offset, None, gap, *numbers, chunk.has_signal, chunk.auxiliary
+        )
 
     def _report_break(self, first: int | None, lost: int, now: float) -> None:
         health, rate = self._health, self._counter.rate

@@ -19,6 +19,7 @@ from ..core.arrays import Array, Mask
 from ..core.errors import InputError, unknown
 from ..core.limits import LARGEST_DATA
 from ..loop.trial import trial_table
+from ..paradigm.signals import hand_signal
 from .database import reading
 from .phases import JUMPS
 from .schema import DATABASE
@@ -330,7 +331,8 @@ def _sampled(session: StoredSession, windows: Windows, name: str, is_velocity: b
     points = _by_tick(session, _columns(session, "ticks", columns))
     jumps = np.zeros(last + 1, bool)
     if name == "hand":
-        for start, end in spans_of(session, "unplugged", *["no-signal"] * _is_signal(session)):
+        absent = "no-signal" if hand_signal(device_of(session.info)) else "unplugged"
+        for start, end in spans_of(session, absent):
             points[start:end] = np.nan
     else:
         jumps[_ticks_of(session, *(JUMPS if name == "cursor" else ["target"]))] = True
@@ -346,11 +348,6 @@ def _sampled(session: StoredSession, windows: Windows, name: str, is_velocity: b
         so_far = jumps.cumsum()
         measured &= so_far[ends] == so_far[starts]
     return np.where(measured[..., None], values, np.nan)
-
-
-def _is_signal(session: StoredSession) -> bool:
-    """Whether the hand was a side signal."""
-    return (device_of(session.info) or "").startswith("signal:")
 
 
 def _columns(session: StoredSession, table: str, names: Sequence[str]) -> Array:

@@ -60,7 +60,7 @@ class SubjectEnvironment(Environment):
         self._act(self.space.zero, False)  # The first target appears in the first tick.
 
     def _act(self, velocity: Point, click: bool) -> None:
-        counts = self._neurons and self._neurons.follow_hand(self._frame, velocity, click)
+        counts = self._neurons.follow_hand(self._frame, velocity, click) if self._neurons else None
         self._hand = self.space.confined(self._hand + velocity * self._step)
         self._tick(Input(self._hand, velocity, counts, "running", click))
 

@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from threading import Event
 from typing import Any
 
@@ -17,6 +17,7 @@ from .sockets import ANSWER_TIME, READ_TIME, counter_step, require, split_at_gap
 DEVICES = ("legacy-nsp", "nsp", "hub1", "hub2", "hub3", "nplay")
 GROUPS = ("SR_30kHz", "SR_RAW")
 RATE = 30_000
+MILLIVOLTS = {"uV": 1e-3, "mV": 1.0, "V": 1e3}
 QUEUED_BATCHES = 10_000
 """A batch is about a millisecond. Older ones are dropped, which the timestamps then show."""
 SILENCE = 5.0
@@ -30,6 +31,7 @@ class Blackrock(Source):
 
     address_form = f"blackrock://{'|'.join(DEVICES)}"
     latency_advice = "Connect the device straight to this machine, on a network port of its own."
+    auxiliary_advice = "In Central, sample an analogue input at the same rate as the electrodes."
 
     def __init__(self, address: Address) -> None:
         super().__init__(address)
@@ -65,8 +67,9 @@ class Blackrock(Source):
         except (RuntimeError, AttributeError):
             self.say("pycbsdk doesn't give this device's digital inputs, so they aren't logged.")
         self._step = self._await_counter_step()
-        name = self._device.lower()
-        return SourceInfo(len(labels), RATE, "voltage", labels, microvolts, self._step, name=name)
+        name, inputs = self._device.lower(), self._choose_inputs(columns)
+        info = SourceInfo(len(labels), RATE, "voltage", labels, microvolts, self._step, name=name)
+        return info._replace(auxiliary=inputs, auxiliary_unit="mV")
 
     def start(self) -> None:
         while len(self._batches) > 2000:  # What came long before the session is of no use to it.
@@ -90,9 +93,11 @@ class Blackrock(Source):
             # A packet holds pairs of values, so an odd number of channels is padded with one more.
             if samples.shape[1] not in (width, width + width % 2):
                 raise self._changed(len(self._session.get_group_channels(self._group)))
-            for chunk in split_at_gaps(samples[:, self._columns], stamps, self._step):
+            for whole in split_at_gaps(samples, stamps, self._step):
                 changes = [self._changes.popleft() for _ in range(len(self._changes))]
-                yield chunk._replace(changes=changes) if changes else chunk
+                rows = whole.samples
+                inputs = rows[:, self._inputs] * self._millivolts if self._inputs else None
+                yield Chunk(rows[:, self._columns], whole.first, changes=changes, auxiliary=inputs)
 
     def disconnect(self) -> None:
         session, self._session = self._session, None
@@ -117,13 +122,28 @@ class Blackrock(Source):
         """Each one's column, label and µV in a step. Analogue inputs are in mV."""
         found = []
         for column, channel in enumerate(channels):
-            label = self._session.get_channel_label(channel) or f"chan{channel}"
-            scaling = self._session.get_channel_scaling(channel)
-            if scaling and scaling["anaunit"] == "uV" and not label.lower().startswith("ainp"):
-                steps = scaling["digmax"] - scaling["digmin"]
-                size = (scaling["anamax"] - scaling["anamin"]) / steps if steps else 0
-                found.append((column, label, size or 1.0))
+            label, size, unit = self._describe(channel)
+            if unit == "uV" and not label.lower().startswith("ainp"):
+                found.append((column, label, size))
         return found
+
+    def _choose_inputs(self, electrodes: Sequence[int]) -> list[str]:
+        """The labels of the other channels that are sampled with them, if those are wanted."""
+        columns = range(len(self._channels) * self.wants_auxiliary)
+        others = {n: self._describe(self._channels[n]) for n in columns if n not in electrodes}
+        others = {column: each for column, each in others.items() if each[2] in MILLIVOLTS}
+        sizes = [size * MILLIVOLTS[unit] for _, size, unit in others.values()]
+        self._inputs, self._millivolts = list(others), np.array(sizes, np.float32)
+        return [label for label, _, _ in others.values()]
+
+    def _describe(self, channel: int) -> tuple[str, float, str]:
+        """Its label, and the size and the unit of a step."""
+        label = self._session.get_channel_label(channel) or f"chan{channel}"
+        if not (scaling := self._session.get_channel_scaling(channel)):
+            return label, 1.0, ""
+        steps = scaling["digmax"] - scaling["digmin"]
+        size = (scaling["anamax"] - scaling["anamin"]) / steps if steps else 0
+        return label, size or 1.0, scaling["anaunit"]
 
     def _await_counter_step(self) -> float:
         """Older devices count samples, and Gemini's count nanoseconds."""

@@ -1,13 +1,13 @@
 """Intan RHX, through its remote TCP control.
 
 A block on the waveform port is a magic word and 128 frames. A frame is a sample number, a word
-for each channel that is switched on, and one more that holds all the digital inputs.
+for each channel and then each analogue input that is switched on, and one for all digital inputs.
 """
 
 import select
 import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -34,6 +34,10 @@ USUAL_BLOCKS = 10
 """What RHX writes at a time, unless it is told otherwise."""
 DIGITAL_INPUTS = ("digital-in-01", "digital-in-00")
 """The first one's name depends on the controller."""
+ANALOGUE_INPUTS = (*(f"analog-in-{n}" for n in range(1, 9)), *(f"analog-in-0{n}" for n in range(8)))
+"""The USB interface board has the second kind of name."""
+VOLTS, BOARD_VOLTS = (312.5e-6, 32768), (50.354e-6, 0)
+"""For an analogue input: the size of a step, and the word at 0 V. The second is that board's."""
 SILENCE = 1.0
 """After this many seconds without a block, it asks RHX why."""
 
@@ -43,6 +47,7 @@ class Intan(Source):
 
     address_form = "intan://HOST[:5000][/spikes]"
     latency_advice = "RHX reads its controller only every 35 to 50 ms, whatever is set."
+    auxiliary_advice = "In RHX, enable an ANALOG-IN channel of the controller."
 
     def __init__(self, address: Address) -> None:
         super().__init__(address)
@@ -76,12 +81,12 @@ class Intan(Source):
                 "Intan RHX has no amplifier channel enabled. Plug in a headstage, rescan the "
                 "ports, and enable its channels."
             )
-        labels = commands.get_all([f"{name}.customchannelname" for name in self._channels])
-        if len(set(labels)) < len(labels) or not all(labels):
-            labels = [name.upper() for name in self._channels]
-        self._labels, self._rate = labels, rate
+        self._labels, self._rate = self._labels_of(self._channels), rate
+        inputs = ANALOGUE_INPUTS if self.wants_auxiliary else ()
+        self._inputs = [n for n in inputs if str(commands.get(f"{n}.enabled")).lower() == "true"]
         form = "counts" if self._gives_spikes else "voltage"
-        return SourceInfo(len(labels), rate, form, labels, MICROVOLTS)
+        info = SourceInfo(len(self._labels), rate, form, self._labels, MICROVOLTS)
+        return info._replace(auxiliary=self._labels_of(self._inputs), auxiliary_unit="V")
 
     def start(self) -> None:
         commands = self._port()
@@ -91,6 +96,7 @@ class Intan(Source):
         self._outputs = [f"{name}.tcpdataoutputenabled" for name in self._channels]
         if self._gives_spikes:
             self._outputs = [self._outputs[0], *(f"{each}spike" for each in self._outputs)]
+        self._outputs += [f"{name}.tcpdataoutputenabled" for name in self._inputs]
         digital = next((n for n in DIGITAL_INPUTS if commands.get(f"{n}.enabled")), None)
         outputs = [*self._outputs, *([f"{digital}.tcpdataoutputenabled"] if digital else [])]
         refusal = commands.run("execute clearalldataoutputs", *(f"set {o} true" for o in outputs))
@@ -98,7 +104,8 @@ class Intan(Source):
             raise ConnectionError(f"Intan RHX won't send these channels: {quoted(refusal)}.")
         self.say(f"Set Intan RHX's TCP output to its {len(self._channels)} enabled channels.")
         written = FRAMES * self._blocks_per_write()
-        self._blocks = BlockReader(1 if self._gives_spikes else len(self._channels), bool(digital))
+        waveforms = 1 if self._gives_spikes else len(self._channels)
+        self._blocks = BlockReader(waveforms, bool(digital), self._inputs)
         patience = max(round(SPIKE_PATIENCE * self._rate), written)
         self._spikes = SpikeReader(self._channels)
         self._counting = SpikeCounter(len(self._channels), patience)
@@ -212,6 +219,11 @@ class Intan(Source):
         assert self._commands is not None
         return self._commands
 
+    def _labels_of(self, names: list[str]) -> list[str]:
+        labels = self._port().get_all([f"{name}.customchannelname" for name in names])
+        are_distinct = len(set(labels)) == len(labels) and all(labels)
+        return labels if are_distinct else [name.upper() for name in names]
+
     def _channels_on(self, port: str) -> list[str]:
         count = int(self._port().get_number(f"{port}.numberamplifierchannels", absent=0))
         if count > MOST_ON_A_PORT:
@@ -243,8 +255,9 @@ class BlockReader:
     frames have the size that we expect, so a channel that is switched on can't go unnoticed.
     """
 
-    def __init__(self, channels: int, has_digital: bool) -> None:
-        self._channels, self._has_digital = channels, has_digital
+    def __init__(self, channels: int, has_digital: bool, inputs: Sequence[str] = ()) -> None:
+        self._channels, self._has_digital, self._inputs = channels, has_digital, len(inputs)
+        self._volts = BOARD_VOLTS if inputs and inputs[0] in ANALOGUE_INPUTS[8:] else VOLTS
         self._waiting = b""
         self._is_first = True
 
@@ -268,15 +281,23 @@ class BlockReader:
                 # The words are offset by 32,768, which flipping the top bit takes off.
                 samples = (words[:, : self._channels] ^ np.uint16(0x8000)).view(np.int16)
                 digital = words[:, -1] if self._has_digital else None
-                yield Chunk(samples, int(run["number"][0, 0]), digital)
+                first = int(run["number"][0, 0])
+                yield Chunk(samples, first, digital, auxiliary=self._analogue(words))
         if not whole.all():
             raise ConnectionError(
                 "Intan RHX's blocks aren't of the size that was agreed, as when a channel's TCP "
                 "output is switched on or off during a run. Its output is set up again."
             )
 
+    def _analogue(self, words: Array) -> Array | None:
+        if not self._inputs:
+            return None
+        (step, zero), own = self._volts, words[:, self._channels : self._channels + self._inputs]
+        return (own.astype(np.float32) - zero) * np.float32(step)
+
     def _block(self) -> np.dtype[np.void]:
-        frame = [("number", "<u4"), ("words", "<u2", (self._channels + self._has_digital,))]
+        width = self._channels + self._inputs + self._has_digital
+        frame = [("number", "<u4"), ("words", "<u2", (width,))]
         return np.dtype([("magic", "<u4"), ("frames", frame, (FRAMES,))])
 
 

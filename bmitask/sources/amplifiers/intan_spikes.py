@@ -97,9 +97,9 @@ def _first(chunk: Chunk) -> int:
 
 
 def _part(chunk: Chunk, start: int, end: int) -> Chunk:
-    digital = None if chunk.digital is None else chunk.digital[start:end]
-    first = _first(chunk) + start
-    return chunk._replace(samples=chunk.samples[start:end], first=first, digital=digital)
+    rows = {name: getattr(chunk, name) for name in ("samples", "digital", "auxiliary")}
+    cut = {name: each[start:end] for name, each in rows.items() if each is not None}
+    return chunk._replace(first=_first(chunk) + start, **cut)
 
 
 def _since(samples: Array, first: int) -> Array:

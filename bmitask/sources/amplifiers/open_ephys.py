@@ -61,6 +61,7 @@ class OpenEphys(Source):
         "In the Open Ephys GUI, press the latency button at the top of the window, and choose a "
         "smaller audio buffer, such as 128 samples."
     )
+    auxiliary_advice = "In the ZMQ Interface, press Channels, and select an ADC or AUX channel."
 
     def __init__(self, address: Address) -> None:
         super().__init__(address)
@@ -76,9 +77,13 @@ class OpenEphys(Source):
         self._stream = self.address.path or None
         self._subscribe()
         whole = self._await_whole_round()
-        self._names = {m.channel: m.name for m in whole if is_electrode(m.name)}
-        self._others = {m.channel for m in whole} - self._names.keys()
-        if not self._names:
+        own = {m.channel: m.name for m in whole if is_electrode(m.name)}
+        if not (own or self.wants_spikes):
+            own = {m.channel: m.name for m in whole}
+        self._others = {m.channel for m in whole} - own.keys()
+        inputs = {m.channel: m.name for m in whole if self.wants_auxiliary and m.channel not in own}
+        self._names, self._electrodes = own | inputs, len(own)
+        if not own:
             raise InputError(
                 f"The Open Ephys stream {self._stream!r} has no electrode, only channels such as "
                 f"{whole[0].name}. In the ZMQ Interface, choose the stream with the spikes."
@@ -88,8 +93,10 @@ class OpenEphys(Source):
                 "This ZMQ Interface is older than 0.3.3, and doesn't name its channels, so all are "
                 "taken for electrodes. Leave any ADC and AUX channels out of its selection."
             )
-        self._rate, labels = whole[0].rate, list(self._names.values())
-        return SourceInfo(len(labels), self._rate, "voltage", labels, 1.0, name=self._stream or "")
+        self._rate, labels = whole[0].rate, list(own.values())
+        microvolts = 1.0 if is_electrode(labels[0]) else None
+        info = SourceInfo(len(labels), self._rate, "voltage", labels, microvolts)
+        return info._replace(name=self._stream or "", auxiliary=list(inputs.values()))
 
     def start(self) -> None:
         waited = time.monotonic() - self._subscribed
@@ -271,7 +278,9 @@ class OpenEphys(Source):
         values = np.frombuffer(b"".join(rows), "<f4").reshape(len(rows), -1)
         changes, self._changes = self._changes, []
         self._short_rounds = self._odd_messages = 0
-        return Chunk(np.ascontiguousarray(values.T), first, changes=changes)
+        voltage, inputs = values[: self._electrodes].T, values[self._electrodes :].T
+        auxiliary = inputs if inputs.size else None
+        return Chunk(np.ascontiguousarray(voltage), first, changes=changes, auxiliary=auxiliary)
 
     def _begin_round(self, first: int) -> None:
         if self._round:

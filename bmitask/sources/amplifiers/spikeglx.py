@@ -16,8 +16,11 @@ from ..base import Chunk, Source, SourceInfo
 from .sockets import READ_TIME, host_of, open_socket, quoted
 
 COMMAND_PORT = 4142
-PROBE = 2
-"""The kind of stream that a Neuropixels probe is."""
+NI, ONEBOX, PROBE = 0, 1, 2
+"""The kinds of stream."""
+INPUT_KINDS = {NI: ("MN", "MA", "XA", "XD"), ONEBOX: ("XA", "XD", "SY")}
+"""The groups of channels that each has, in their order."""
+DIGITAL_WORDS = ("XD", "SY")
 SYNC_INPUT = 1 << 6
 """The sync word's other bits are the probe's status."""
 LARGEST_FETCH = 0.1
@@ -43,26 +46,32 @@ class SpikeGlx(Source):
     latency_advice = (
         "In SpikeGLX, check Low latency on the IM Setup tab, and run it on this machine."
     )
+    auxiliary_advice = "End its address in /nidq for the NI card, or in /obx0 for a OneBox."
 
     def __init__(self, address: Address) -> None:
         super().__init__(address)
         address.allow_only("form")
-        named = re.fullmatch(r"(?:imec(\d{1,3}))?", address.path.lower())
+        named = re.fullmatch(r"(?:(imec|obx)(\d{1,3})|(nidq))?", address.path.lower())
         if named is None:
             raise InputError(
                 f"{address} names no probe. Write /imec0 or /imec1, and for several probes, give "
-                "a --stream for each."
+                "a --stream for each. A --signal takes /nidq or /obx0."
             )
-        self._host, self._probe = host_of(address), int(named[1] or 0)
-        self._stream = f"{PROBE} {self._probe}"
+        self._host, self._probe = host_of(address), int(named[2] or 0)
+        self._kind = NI if named[3] else ONEBOX if named[1] == "obx" else PROBE
+        self._stream = f"{self._kind} {self._probe}"
         self._socket: socket.socket | None = None
 
     def connect(self) -> SourceInfo:
+        if self.wants_spikes and self._kind != PROBE:
+            raise InputError(f"{self.address} names no probe. Give it as a --signal.")
         self._open()
         if not self._ask_number("ISRUNNING"):
             raise ConnectionError(
                 "SpikeGLX isn't running. Start a run with File > New Acquisition."
             )
+        if self._kind != PROBE:
+            return self._connect_to_inputs()
         probes = round(self._ask_number(f"GETSTREAMNP {PROBE}"))
         if self._probe >= probes:
             raise InputError(
@@ -73,20 +82,13 @@ class SpikeGlx(Source):
             self.say(
                 f"SpikeGLX runs {probes} probes. For another, add --stream {self.address}/imec1"
             )
-        self._rate = self._ask_number(f"GETSTREAMSAMPLERATE {self._stream}")
-        answer = self._ask(f"GETSTREAMACQCHANS {self._stream}")
-        counts = [int(word) for word in answer.split() if word.isdecimal()]
-        if len(counts) != 3 or not counts[0] or sum(counts) > MOST_CHANNELS:
-            raise self._garbled(answer)
+        counts = self._ask_rate_and_counts(3)
         self._electrodes, field_potentials, sync_words = counts
         sync = [self._electrodes + field_potentials] if sync_words else []
         wanted = [*range(self._electrodes), *sync]
         self._width = len(wanted)
         self._subset = "-1#" if len(wanted) == sum(counts) else "".join(f"{n}#" for n in wanted)
-        microvolts = [
-            1e6 * self._ask_number(f"GETSTREAMI16TOVOLTS {self._stream} {channel}")
-            for channel in range(self._electrodes)
-        ]
+        microvolts = [1e6 * self._ask_volts(channel) for channel in range(self._electrodes)]
         labels = [f"AP{channel}" for channel in range(self._electrodes)]
         name = f"imec{self._probe}"
         return SourceInfo(len(labels), self._rate, "voltage", labels, microvolts, name=name)
@@ -121,6 +123,10 @@ class SpikeGlx(Source):
             self._check_for_new_run()
             return
         self._next, self._last_data_at = first + length, time.monotonic()
+        if self._kind != PROBE:
+            values = np.where(self._is_digital, words.view("<u2"), words * self._volts)
+            yield Chunk(values, first)
+            return
         sync = words[:, -1] & SYNC_INPUT if self._width > self._electrodes else None
         yield Chunk(words[:, : self._electrodes], first, sync)
 
@@ -129,6 +135,31 @@ class SpikeGlx(Source):
             self._answers.close()
             self._socket.close()
             self._socket = None
+
+    def _connect_to_inputs(self) -> SourceInfo:
+        """Analogue ones are in volts, and digital words stay as they are."""
+        if self._probe >= self._ask_number(f"GETSTREAMNP {self._kind}"):
+            raise InputError(f"SpikeGLX has no {self.address.path}. Enable it on its Devices tab.")
+        groups = INPUT_KINDS[self._kind]
+        counts = zip(groups, self._ask_rate_and_counts(len(groups)), strict=True)
+        labels = [f"{group}{number}" for group, count in counts for number in range(count)]
+        self._width, self._subset = len(labels), "-1#"
+        self._is_digital = [label.startswith(DIGITAL_WORDS) for label in labels]
+        sizes = [1 if digital else self._ask_volts(n) for n, digital in enumerate(self._is_digital)]
+        self._volts = np.array(sizes, np.float32)
+        return SourceInfo(len(labels), self._rate, "features", labels, name=self.address.path)
+
+    def _ask_rate_and_counts(self, groups: int) -> list[int]:
+        self._rate = self._ask_number(f"GETSTREAMSAMPLERATE {self._stream}")
+        answer = self._ask(f"GETSTREAMACQCHANS {self._stream}")
+        counts = [int(word) for word in answer.split() if word.isdecimal()]
+        needed = counts[:1] if self._kind == PROBE else counts
+        if len(counts) != groups or not any(needed) or sum(counts) > MOST_CHANNELS:
+            raise self._garbled(answer)
+        return counts
+
+    def _ask_volts(self, channel: int) -> float:
+        return self._ask_number(f"GETSTREAMI16TOVOLTS {self._stream} {channel}")
 
     def _check_for_new_run(self) -> None:
         """In a new run, our next sample lies in the future, and asking for it is no error."""

@@ -9,6 +9,7 @@ from ...core.arrays import Array
 from ...core.axes import Axis
 from ...core.errors import InputError
 from ...loop.frame import Frame, Response
+from ...loop.signals import point_to_look_at
 from ...paradigm.geometry import Point, coordinates
 from ...paradigm.space import THE_PLANE, Space, space_of
 from ...subject.preparation import coming_reach
@@ -16,8 +17,11 @@ from ..clock import clock
 from .discovery import Found, Wanted, listed
 from .outlets import let_readers_finish, open_outlet
 
+LOOK = ("look_x", "look_y")
+"""In a session with side signals: where on the screen the subject should look."""
 
-def channels_of(space: Space) -> list[tuple[str, str]]:
+
+def channels_of(space: Space, *, looks: bool = False) -> list[tuple[str, str]]:
     """Each channel's label and unit. Off the plane, the last ones give the axes' ranges."""
 
     def point(name: str) -> list[tuple[str, str]]:
@@ -42,6 +46,7 @@ def channels_of(space: Space) -> list[tuple[str, str]]:
         ("lag", "s"),
         ("decoder_gain", "number"),
         *point("next"),
+        *((label, "cm") for label in LOOK if looks),
         *([] if space.is_plane else [*point("low"), *point("high"), *scales]),
     ]
 
@@ -128,12 +133,15 @@ class Screen(NamedTuple):
 class TaskOutlets:
     """A sink. Its streams are irregular: ticks follow the spikes' arrival, not an even clock."""
 
-    def __init__(self, prefix: str, spike_stream: str = "", space: Space = THE_PLANE) -> None:
+    def __init__(
+        self, prefix: str, spike_stream: str = "", space: Space = THE_PLANE, *, looks: bool = False
+    ) -> None:
+        self._looks, channels = looks, channels_of(space, looks=looks)
         self._nowhere = (math.nan,) * len(space)
         self._ranges = () if space.is_plane else (*space.low, *space.high, *space.scales)
         task, markers = f"{prefix}-task", f"{prefix}-markers"
         self._task = open_outlet(
-            task, "Task", "double64", channels_of(space), source_id=published_id(task, spike_stream)
+            task, "Task", "double64", channels, source_id=published_id(task, spike_stream)
         )
         self._markers = open_outlet(
             markers,
@@ -169,7 +177,8 @@ class TaskOutlets:
         first = *coordinates(frame.cursor), *shown, *state, frame.trial, frame.tick
         goal = coming_reach(aim, frame.phase)
         coming = self._nowhere if goal is None else coordinates(goal)
-        last = gain, lag, decoder_gain or 0, *coming, *self._ranges
+        look = coordinates(point_to_look_at(frame)) if self._looks else ()
+        last = gain, lag, decoder_gain or 0, *coming, *look, *self._ranges
         self._task.push_sample((*first, hidden, *stay, *needs, *last), now)
         for kind, detail in frame.events:
             marker = json.dumps({"event": kind, "tick": frame.tick, **detail})

@@ -21,6 +21,11 @@ CHANNEL_FLAGS = {
 }
 
 
+def analogue_input(number, samples):
+    """In volts: a sawtooth, which begins at minus the input's number."""
+    return samples % 3200 / 3200 - number
+
+
 class IntanRhx(Program):
     def __init__(self, channels=12, on_a_port=128, disabled=(), blocks_per_write=10, **options):
         super().__init__(channels, **options)
@@ -67,6 +72,10 @@ class IntanRhx(Program):
     def _blocks(self, samples, numbers, digital):
         columns = self._switched_on("tcpdataoutputenabled")
         words = (samples[:, columns].astype(np.int32) + 32768).astype("<u2")
+        for number in range(1, 9):
+            if f"analog-in-{number}.tcpdataoutputenabled" in self.on:
+                volts = analogue_input(number, numbers)
+                words = np.column_stack([words, (np.rint(volts * 3200) + 32768).astype("<u2")])
         if "digital-in-01.tcpdataoutputenabled" in self.on:
             words = np.column_stack([words, digital.astype("<u2")])
         counter = numbers.astype("<u4")[:, None].view("<u2")

@@ -53,7 +53,9 @@ class SpikeGlxServer(Program):
         if command == "ISRUNNING":
             return int(self.running)
         if command == "GETSTREAMNP":
-            return self.probes if words == ["2"] else 0
+            return {"0": 1, "2": self.probes}.get(words[0], 0)
+        if words[:2] == ["0", "0"]:
+            return self._answer_for_ni(command, words)
         if words[0] != "2" or int(words[1]) >= self.probes:
             return f"ERROR {command}: Invalid stream."
         if command == "FETCH":
@@ -64,6 +66,16 @@ class SpikeGlxServer(Program):
             "GETSTREAMI16TOVOLTS": f"{self.microvolts * 1e-6:g}",
             "GETSTREAMACQCHANS": " ".join(map(str, self.counts)),
         }.get(command, f"ERROR CmdWorker: Unknown command [{command}].")
+
+    def _answer_for_ni(self, command, words):
+        """Two analogue channels at 1 V and -2 V, and a digital word with its top bit set."""
+        if command == "FETCH":
+            time.sleep(0.002)
+            count = min(self.counter - int(words[2]), int(words[3]))
+            table = np.tile(np.int16([6554, -13107, -32767]), (count, 1))
+            return f"BINARY_DATA 3 {count} uint64({words[2]})\n".encode() + table.tobytes()
+        own = {"GETSTREAMACQCHANS": "0 0 2 1", "GETSTREAMI16TOVOLTS": f"{5 / 32768:g}"}
+        return own.get(command) or self._answer(command, ["2", "0"])
 
     def _fetch(self, probe, first, most, subset):
         for _ in range(3):
