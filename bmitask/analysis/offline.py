@@ -17,6 +17,7 @@ from ..decoding.loading import copy_decoder
 from ..decoding.matching import require_match as require_match
 from ..decoding.matching import require_targets
 from ..decoding.realign import METHODS
+from ..decoding.realignment_choice import Choice
 from ..decoding.types import Adaptive
 from ..decoding.update import update_decoder
 from ..settings.control import AdaptationSettings
@@ -35,6 +36,8 @@ class Evaluation:
     estimate: Estimate
     position: Accuracy
     velocity: Accuracy
+    choices: Sequence[Choice] = ()
+    """How `adaptation.method=auto` realigned the channels."""
 
 
 def evaluate(
@@ -98,10 +101,12 @@ def assess(
     require_match(decoder, test, f"'{decoder.name}' was fitted on")
     require_targets(decoder, test)
     target = test.target if decoder.uses_target else None
+    choices: Sequence[Choice] = ()
     if adaptation is None:
         estimate = decoder.decode(test.spikes, target=target, starts=test.starts)
     else:
-        estimate = _decode_while_adapting(copy_decoder(decoder), test, adaptation)
+        estimate = _decode_while_adapting(adapted := copy_decoder(decoder), test, adaptation)
+        choices = adapted.realignment.choices if adapted.realignment else ()
     # A segment's first bin has no true velocity, since there is nothing to difference it with.
     known = ~test.starts
     position = on_one_scale(test.axes, test.position, estimate.position)
@@ -112,6 +117,7 @@ def assess(
         estimate,
         position=accuracy(*position, test.starts),
         velocity=accuracy(*velocity, test.age[known] == 1),
+        choices=choices,
     )
 
 
@@ -125,8 +131,8 @@ def check_adapts(decoder: Decoder, method: str) -> None:
         decoder.check_realigns(method)
     elif not isinstance(decoder, Adaptive):
         raise InputError(
-            f"{method} needs a Kalman decoder, and '{decoder.name}' isn't one. Use normalise or "
-            "stabilise."
+            f"{method} needs a Kalman decoder, and '{decoder.name}' isn't one. Use auto, "
+            "normalise or stabilise."
         )
 
 

@@ -66,7 +66,7 @@ def command(
         str | None,
         Option(
             metavar="METHOD",
-            help="Adapt during the test part: normalise, stabilise, rml or smoothbatch.",
+            help="Adapt during the test part: auto, normalise, stabilise, rml or smoothbatch.",
         ),
     ] = None,
     calibrate: Annotated[

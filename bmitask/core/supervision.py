@@ -22,6 +22,7 @@ NEWS = frozenset(
     {
         "fit-choice",
         "fit-quality",
+        "realignment",
         "log-moved",
         "recovered",
         "stream-caught-up",

@@ -14,8 +14,8 @@ from ..core.threads import one_thread
 from ..settings.control import AdaptationSettings
 from .fitted_state import FittedState
 from .input_steps import ChannelMask
-from .realign import Realignment, check_method
-from .types import Adaptive
+from .realign import Realignment, check_method, reference_of_means
+from .types import Adaptive, Parameters
 
 
 class Adapting(FittedState):
@@ -75,7 +75,10 @@ class Adapting(FittedState):
         if (realignment := self.realignment) is None:
             realignment = self.realignment = self.new_realignment()
         cursor = None if cursor is None else self._scaled(cursor)
-        realignment.learn(self.input_steps.scaled_and_masked(counts), settings, cursor, reaching)
+        steps = self.input_steps
+        values = steps.mapped(steps.scaled_and_masked(counts))
+        masked = () if steps.mask is None else steps.mask.columns
+        realignment.learn(values, settings, cursor, reaching, masked)
 
     def adapt_bin(
         self, counts: Array, cursor: Array, velocity: Array, settings: AdaptationSettings
@@ -86,11 +89,22 @@ class Adapting(FittedState):
 
     def new_realignment(self) -> Realignment:
         rooted, signed = self.takes_root, self.takes_features
+        self.loop_parameters = self._reference()
         return Realignment(self.loop_parameters, self.bin_width, rooted=rooted, signed=signed)
 
     def check_realigns(self, method: str) -> None:
         stored = self.loop_parameters if self.units else None
+        if self.units and method == "auto":
+            stored = self._reference()
         check_method(method, self.name, stored, signed=self.takes_features)
+
+    def _reference(self) -> Parameters:
+        """The calibration's statistics, as far as the decoder's file had them."""
+        if "mean" in self.loop_parameters or self.form != "counts":
+            return self.loop_parameters
+        if (counts := self.neutral_counts()) is None or not counts.any():
+            return self.loop_parameters
+        return self.loop_parameters | reference_of_means(counts, rooted=self.takes_root)
 
     def _require_fitted(self, units: int) -> None:
         if not self.units:

@@ -49,6 +49,11 @@ class VelocityBias:
         self._velocities: list[Array] = []
         self._recent, self._cursor_offset = 1.0, np.zeros(len(stored["place"]))
 
+    def velocity_part(self, centred: Array) -> Array:
+        """As much of a bin as its velocity explains."""
+        velocity = self._stored["velocity_reader"] @ centred
+        return np.asarray(velocity @ self._stored["velocity_tuning"])
+
     def correction(
         self, centred: Array, rate: float, cursor: Array, reaching: bool
     ) -> Array | float:

@@ -4,6 +4,7 @@ from concurrent.futures import Future
 
 from ..decoding.base import Decoder
 from ..decoding.create import create_decoder
+from ..decoding.realign import METHODS
 from ..decoding.types import Adaptive
 from ..display.sdl import pygame
 from ..session.fitting import Fitted
@@ -61,7 +62,8 @@ class DecoderSwitch:
         self._tried = self._wanted
         name, units = self._names[self._wanted[0]], self._counts[self._wanted[1]]
         decoder = self._decoder(name)
-        if self._plan.settings.adaptation.method != "none" and not isinstance(decoder, Adaptive):
+        method = self._plan.settings.adaptation.method
+        if method not in ("none", *METHODS) and not isinstance(decoder, Adaptive):
             self.message = f"No change: {name} can't adapt."
             return
         self.message = f"Fitting {name} on {units} neurons…"

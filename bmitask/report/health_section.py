@@ -67,6 +67,11 @@ def add_health(page: Page, session: StoredSession) -> None:
         page.text(
             f"The decoder's estimate failed, and was restarted {restarts} times.", warning=True
         )
+    if choices := session.logged("realignment"):
+        columns = {"method": "Method", "change": "Change / noise"}
+        table = pd.DataFrame([detail for _, _, detail in choices])[list(columns)]
+        table.insert(0, "Time (s)", [tick * session.tick for tick, _, _ in choices])
+        page.table("What the adaptation chose", table.rename(columns=columns), name="realignment")
 
     # A stream's bin is what wakes a live loop, so there the ticks within a bin have no pace.
     live = session.info["mode"] == "live"

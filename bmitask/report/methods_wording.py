@@ -48,6 +48,7 @@ ADAPTATION = {
     "smoothbatch": "SmoothBatch",
     "normalise": "normalisation of each channel",
     "stabilise": "alignment of latent factors (Degenhart et al. 2020)",
+    "auto": "realignment of the channels without labels, as far as they had changed",
 }
 
 TASKS: dict[str, dict[str, str]] = {

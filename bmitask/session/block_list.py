@@ -150,7 +150,7 @@ def check_control(block: Block, decoder: Decoder | None) -> None:
             f"adaptation.method is '{method}', which needs a decoder. Pass --decoder NAME."
             if method in METHODS
             else f"adaptation.method is '{method}', which needs a Kalman decoder. Pass --decoder "
-            "kalman, fit-kalman or refit, or use normalise or stabilise."
+            "kalman, fit-kalman or refit, or use auto, normalise or stabilise."
         )
     if block.assist.level and decoder is None:
         raise InputError("assist.level assists a decoder, and there is none. Add --decoder NAME.")

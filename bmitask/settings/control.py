@@ -114,13 +114,15 @@ class CalibrationSettings(Section):
 class AdaptationSettings(Section):
     """Adaptation lets a decoder go on learning while it controls the cursor."""
 
-    method: Literal["none", "smoothbatch", "rml", "normalise", "stabilise"] = "none"
+    method: Literal["none", "smoothbatch", "rml", "normalise", "stabilise", "auto"] = "none"
     """`smoothbatch` and `rml` refit a Kalman decoder to the targets. `normalise` and `stabilise`
-    realign the channels for any decoder, and need no targets."""
+    realign the channels for any decoder, and need no targets. `auto` chooses between those two, and
+    leaves an array that hasn't changed alone."""
     half_life: float = Field(60.0, gt=0, le=LONGEST_TIME)
     """The time over which old data loses half its weight, in seconds."""
     batch: float = Field(30.0, ge=1, le=3600)
-    """For `smoothbatch` and `stabilise`: the time between updates, in seconds."""
+    """For `smoothbatch`: the time between updates, in seconds. `stabilise` uses it only for a
+    decoder that was fitted before release 0.4."""
     intention: Literal["guide", "turned"] = "guide"
     """What the subject is assumed to intend. It is an ideal reach (`guide`), or the decoded speed
     turned toward the target (`turned`)."""

@@ -24,6 +24,7 @@ from ..core.axes import is_plane
 from ..decoding.axis_rules import describe_counts
 from ..decoding.later_day.report import describe_report
 from ..decoding.realign import METHODS
+from ..decoding.realignment_choice import describe_choices
 from .decoding_mismatch import diagnose
 from .decoding_tables import (
     Labelled,
@@ -70,7 +71,11 @@ class Decoding:
 
     @property
     def fit_notes(self) -> list[str]:
-        notes = [(name, run.decoder.notes) for name, folds in self.runs.items() for run in folds]
+        notes = [
+            (name, [*run.decoder.notes, *describe_choices(run.choices)])
+            for name, folds in self.runs.items()
+            for run in folds
+        ]
         updated = (row for row in self.results if "calibration" in row)
         notes += [(row["decoder"], [describe_report(row["calibration"])]) for row in updated]
         return list(dict.fromkeys(f"{name}: {line}" for name, lines in notes for line in lines))
@@ -169,6 +174,8 @@ def result(name: str, runs: Sequence[Evaluation]) -> Row:
     if decoder.uses_target:
         blind = [assess(run.decoder, shuffled(run.test)) for run in runs]
         row["uninformed"] = _mean_scores(blind)
+    if any(run.choices for run in runs):
+        row["adaptation_choices"] = [[each._asdict() for each in run.choices] for run in runs]
     if len(runs) > 1:
         row["mse_sem"] = mean_and_sem(np.array([run.position.mse for run in runs]))[1]
         row["folds"] = [_mean_scores([run]) | {"mismatch": diagnose(run)} for run in runs]
