@@ -17,6 +17,7 @@ from bmitask.analysis.accuracy import r_squared
 from bmitask.analysis.offline import assess
 from bmitask.analysis.uncertainty import movement_of
 from bmitask.decoding.fit_extras import offline_fits
+from bmitask.decoding.later_day.report import has_moved
 from bmitask.session.simulate import run_unlogged, simulation_plan
 from bmitask.settings.control import AdaptationSettings
 
@@ -56,6 +57,25 @@ def next_day():
         row(f"`adaptation.method={method}`", map(mean_and_error, rates))
 
 
+def updated_next_day():
+    """Yesterday's decoder, updated with 20 s as by --resume, beside a new one that had 300 s."""
+    yesterday = [run("kalman", {}, seed, duration=1).decoder for seed in SEEDS]
+    days = [{"repeat": 1, "faults.drift": n, "faults.overnight": True} for n in DRIFTS]
+    update = {"calibration.update": True, "calibration.duration": 20}
+    heading("The next day (bit/s)", [f"{drift}°" for drift in DRIFTS])
+    full = [closed_loop(day)[0] for day in days]
+    row("A new decoder, 300 s", map(mean_and_error, full))
+    for label, settings in METHODS.items():
+        runs = [list(map(run, yesterday, repeat(day | update | settings), SEEDS)) for day in days]
+        rates = np.array([list(map(bit_rate, each)) for each in runs])
+        row(f"Updated with 20 s: {label[0].lower()}{label[1:]}", map(mean_and_error, rates))
+        row("Its share of the first row", (f"{n:.0%}" for n in rates.mean(1) / np.mean(full, 1)))
+    reports = [[done.decoder.since_earlier_day for done in each] for each in runs]
+    weights = ([report["prior_weight"] for report in each] for each in reports)
+    row("The earlier day's weight", map(mean_and_error, weights))
+    row("Said to have moved", (f"{sum(map(has_moved, each))} of {len(SEEDS)}" for each in reports))
+
+
 def offline(parts, seconds, adaptation):
     """The mean R² in velocity, over five stretches of the training part."""
     training, test = parts
@@ -90,6 +110,7 @@ def main():
     rates, took = closed_loop({"calibration.ends": "plateau"})
     print(f"\nUntil a plateau: {rates.mean():.2f} bit/s, after {np.sort(took).round()} s.")
     next_day()
+    updated_next_day()
     heading("R² in velocity", lengths)
     for name, parts in (("stevenson2011", real_data.stevenson()), ("reaches", real_data.reaches())):
         for label, adaptation in (("", None), (", learning on", AdaptationSettings(method="rml"))):

@@ -131,15 +131,15 @@ class _Update:
                 f"'{self._earlier.name}' can't be updated, since its estimates don't depend on the "
                 "counts that its update method is given. Fit it anew."
             )
-        if not has_known_size(self._calibration.axes):
-            # The first map has taken a part of the sensors' change for one of the neurons.
-            self._rescale_axes(mapped)
-            mapped = self._rescale_axes(self._held_out(self._learn))
-        errors = {"kept": self._errors(kept), "updated": self._errors(mapped)}
         report = compare_days(self._earlier, self._calibration)
-        # Where the channels show no change, it takes more than luck to replace the earlier decoder.
         self._learn(self._calibration)
         moved = has_moved(report) or self._posterior.prior_weight < UNCHANGED_WEIGHT
+        if not has_known_size(self._calibration.axes):
+            # The first map has taken a part of the sensors' change for one of the neurons.
+            self._rescale_axes(mapped, moved)
+            mapped = self._rescale_axes(self._held_out(self._learn), moved)
+        errors = {"kept": self._errors(kept), "updated": self._errors(mapped)}
+        # Where the channels show no change, it takes more than luck to replace the earlier decoder.
         is_better = _is_better(errors["updated"], errors["kept"], by=-2 if moved else 2)
         outcome = "updated" if is_better else "kept"
         if (fresh := self._fresh_errors()) is not None:
@@ -216,14 +216,16 @@ class _Update:
         except Exception:  # A lab's own may fail in any way, and the update doesn't need it.
             return None
 
-    def _rescale_axes(self, held_out: _HeldOut) -> _HeldOut:
+    def _rescale_axes(self, held_out: _HeldOut, moved: bool) -> _HeldOut:
         """Give the mapped decoder's axes today's gains and zeros, and its estimates too."""
         decoder = self._mapped
         assert decoder.axis_scale is not None
         position, velocity = np.hsplit(np.nan_to_num(held_out.states), 2)
         decoded = decoder._centred(position)
         true = decoder._centred(self._calibration.position[held_out.bins])
-        gain, zero = gain_and_zero(decoded, true, held_out.block, -decoder._scaled(decoder.centre))
+        gain, zero = gain_and_zero(
+            decoded, true, held_out.block, -decoder._scaled(decoder.centre), moved=moved
+        )
         decoder.centre = decoder.centre + zero / decoder.axis_scale
         decoder.axis_scale = decoder.axis_scale / gain
         states = np.hstack([decoder.centre + decoded / decoder.axis_scale, gain * velocity])
