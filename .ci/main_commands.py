@@ -164,6 +164,9 @@ def operate_on_voltage():
     finally:
         sender.kill()
     assert result("replay v --verify")["identical"]
+    session = bmitask.load_session("v")
+    assert len(session.spike_times()) == session.spikes.sum() > 0
+    run("export v --out v.nwb")
     run("history . --out history.html")
 
 

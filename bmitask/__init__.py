@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from .sources.base import Chunk, DigitalChange, Source, SourceInfo
     from .sources.conformance import check_source
     from .storage.alignment import Aligned
+    from .storage.raster import Raster
     from .studies.fit_learning import fit_learning
     from .studies.fit_monkey import fit_monkey
     from .voltage.front_end import FrontEnd
@@ -64,6 +65,7 @@ __all__ = [
     "Parameters",
     "Picture",
     "Progress",
+    "Raster",
     "Reading",
     "Recording",
     "Ring",
@@ -126,6 +128,7 @@ _HOMES = {
     "session.remote": ("connect",),
     "settings.rig": ("OutputSettings",),
     "storage.alignment": ("Aligned",),
+    "storage.raster": ("Raster",),
     "sources.base": ("Chunk", "DigitalChange", "Source", "SourceInfo"),
     "sources.conformance": ("check_source",),
     "studies.fit_learning": ("fit_learning",),

@@ -2,6 +2,8 @@
 
 import gc
 import os
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -35,6 +37,12 @@ def pytest_configure(config):
     os.environ["XDG_DATA_HOME"] = scratch.name
     if os.environ.get("BMITASK_DATA"):
         os.environ["BMITASK_DATA"] = str(Path(os.environ["BMITASK_DATA"]).resolve())
+
+
+def pytest_sessionstart(session):
+    """Before the workers start, or each would compile the loops during a test in real time."""
+    if session.config.getoption("numprocesses", None):
+        subprocess.run([sys.executable, "-c", "import bmitask.voltage.compiled"], check=True)
 
 
 def pytest_collection_finish():

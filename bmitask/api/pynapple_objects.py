@@ -38,6 +38,8 @@ def pynapple_objects(session: StoredSession) -> dict[str, Any]:
         objects["hand_velocity"] = series("ticks", "hand", ticks - tick / 2, velocity=True)
     if not why_absent(session, "spikes"):
         objects["spikes"] = frame(middles, session.spikes, unit_names(session))
+    if session.has_spike_times:
+        objects["units"] = _units(session)
     if not why_absent(session, "decoded"):
         objects["decoded"] = series("bins", "decoded", middles)
         objects["decoded_velocity"] = series("bins", "decoded", middles, velocity=True)
@@ -60,6 +62,13 @@ def pynapple_objects(session: StoredSession) -> dict[str, Any]:
     if session.signals:
         objects["signals"] = {name: _signal(session, name, whole) for name in session.signals}
     return objects
+
+
+def _units(session: StoredSession) -> Any:
+    log, names = session.spike_log, unit_names(session)
+    covered = nap.IntervalSet(*log.covered().T)
+    trains = {unit: nap.Ts(times, time_support=covered) for unit, times in log.trains().items()}
+    return nap.TsGroup(trains, covered, metadata={"label": [names[unit] for unit in trains]})
 
 
 def _signal(session: StoredSession, name: str, whole: Any) -> Any:

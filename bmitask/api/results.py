@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from ..analysis.score_labels import control_of, marked_if_told, score_title, worth_showing
+from ..core.channels import Choice
 from ..core.errors import InputError, unknown
 from ..core.plugins import short_name
 from ..paradigm.task import Task
 from ..report.methods import methods_paragraph
 from ..session.replay import Verdict, verify
 from ..storage.alignment import Aligned, aligned, moments_of
+from ..storage.raster import Raster, raster
 from ..storage.stored_session import StoredSession
 from ..storage.tables import as_table
 
@@ -170,8 +172,26 @@ class Session(StoredSession, Result):
         moments = moments_of(self, event, blocks, step)
         return aligned(self, moments, quantity, window, bin_width)
 
+    def raster(
+        self,
+        event: str = "target",
+        window: tuple[float, float] = (-0.5, 1.0),
+        *,
+        units: Choice | int | str | None = None,
+        blocks: Sequence[int | str] | int | str | None = None,
+        step: int | None = None,
+    ) -> Raster:
+        """Each spike's time around an event, by unit and trial, if it `has_spike_times`.
+
+        Args:
+            event: As for `aligned`, as are ``blocks`` and ``step``.
+            window: From when until when, in seconds after the event.
+            units: Only these, by number or by label.
+        """
+        return raster(self, moments_of(self, event, blocks, step), window, units)
+
     def to_pynapple(self) -> dict[str, Any]:
-        """The counts, movements, trials, blocks and events as pynapple's objects, by name."""
+        """The spikes, movements, trials, blocks and events as pynapple's objects, by name."""
         if find_spec("pynapple") is None:
             raise InputError("to_pynapple needs pynapple. Install it with: pip install pynapple")
         from .pynapple_objects import pynapple_objects

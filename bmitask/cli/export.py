@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
 FORMATS = ("nwb", "mat", "csv")
 TABLE_HELP = (
-    "For a session as CSV: bins (the default), ticks, trials, events, settings or signal:NAME."
+    "For a session as CSV: bins (the default), ticks, trials, events, settings, spike_times or "
+    "signal:NAME."
 )
 PATH_HELP = (
     "A session's folder; or an amplifier's recording or its sorting, with --position SESSION to "

@@ -99,7 +99,7 @@ def _version(package: Path) -> bytes:
     """Numba itself tells one processor's code from another's."""
     sources = [path.read_bytes() for path in [*sorted(package.glob("*.py")), Path(__file__)]]
     libraries = f"{numba.__version__} {np.__version__}".encode()
-    return hashlib.sha256(b"".join([libraries, *sources])).hexdigest().encode()
+    return hashlib.sha256(b"\0".join([libraries, *sources])).hexdigest().encode()
 
 
 def _unpack(archive: Path, version: bytes, folder: Path) -> bool:

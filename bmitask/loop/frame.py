@@ -3,6 +3,7 @@
 from typing import Any, Literal, NamedTuple, Protocol
 
 from ..core.arrays import Array
+from ..core.bin_spikes import BinSpikes
 from ..paradigm.geometry import Point
 from ..paradigm.shapes import Drawing
 from ..paradigm.signals import NO_READINGS, Readings
@@ -59,6 +60,8 @@ class Input(NamedTuple):
     """For each array: the number of the bin's last sample, on its amplifier's counter."""
     signals: Readings = NO_READINGS
     """Each side signal's latest sample, by its name. The mapping must not be reused."""
+    spikes: tuple[BinSpikes, ...] = ()
+    """The times behind ``counts``, for each array that has them. They are only logged."""
 
 
 class Decoded(NamedTuple):

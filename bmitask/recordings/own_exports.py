@@ -34,6 +34,8 @@ FEATURES_MARKER = "bmitask_features"
 POINTS = ("position", "target", "centre")
 CSV_UNIT_PREFIX = "spikes_"
 NWB_BIN_PREFIX = "bin_"
+SPIKE_TABLES = frozenset({"units", "session_units", "spike_times"})
+"""The tables that hold spike times."""
 
 
 def axis_constants(axes: Axes, centre: Array, *, as_columns: bool) -> dict[str, Any]:
@@ -68,6 +70,13 @@ def exported_recording(catalogue: Catalogue, asked: ReadOptions) -> Recording | 
         return None
     if marker.arrays[0].flat[0] > VERSION_WITH_AXES:
         raise InputError("It was exported by a newer bmitask. Upgrade bmitask to open it.")
+    if asked.spikes is None and _find(catalogue, "spikes"):
+        # The counts are what the session decoded, so spike times are read only if they are named.
+        catalogue.variables = [
+            each
+            for each in catalogue.variables
+            if each.file != marker.file or SPIKE_TABLES.isdisjoint(each.name.split(".")[:-1])
+        ]
     for option in _overrides(asked):
         named = _find(catalogue, str(getattr(asked, option)))
         if named is None or named is not _find(catalogue, option):

@@ -17,6 +17,7 @@ from ..paradigm.space import Space
 from ..storage.alignment import Windows, bins_within, counts_in, find_moments, unit_names
 from ..storage.stored_session import StoredSession
 from .page import Page
+from .raster_section import add_rasters
 from .style import FAINT, new_figure
 
 WINDOW = (-0.4, 1.2)
@@ -66,6 +67,9 @@ def add_conditions(page: Page, session: StoredSession) -> None:
         caption += f", as are {conditions.left_out} rarer values." if conditions.left_out else "."
         figure = _figure(session, list(found), conditions, times, means, units)
         page.figure(caption, figure, name=f"psth by {conditions.name}")
+        of_trial = conditions.of_trial
+        rows = [(of_trial[each.row.trial], each) for each in trials if each.row.trial in of_trial]
+        add_rasters(page, session, conditions.name, rows, units.tolist(), WINDOW)
 
 
 def _judged(moments: Sequence[Moment]) -> list[Moment]:

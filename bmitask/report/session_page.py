@@ -31,6 +31,7 @@ from .methods import methods_paragraph
 from .movement_section import add_movement
 from .page import Page
 from .perturbations import add_perturbations
+from .raster_section import add_overview
 from .signal_section import add_signals
 
 MODES = {"simulate": "Simulated", "play": "Played", "live": "Recorded live"}
@@ -76,6 +77,7 @@ def session_page(session: StoredSession, by: str | None = None) -> Page:
     add_perturbations(page, session)
     add_labels(page, session, by)
     add_operation(page, session)
+    add_overview(page, session)
     _add_tuning(page, session)
     add_conditions(page, session)
     add_signals(page, session)

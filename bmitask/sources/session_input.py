@@ -239,4 +239,5 @@ class StreamSource:
                     "The signal is flat on every channel, so the cursor is frozen until it is "
                     "back. Check the headstage, its cable and the sender.",
                 )
-        return Input(counts=counts, stamp=stamp, samples=samples)
+        spikes = tuple(part.spikes for part in parts if part.spikes)
+        return Input(counts=counts, stamp=stamp, samples=samples, spikes=spikes)

@@ -155,9 +155,14 @@ class Windows:
 
     def are_measured(self, starts: Array, ends: Array) -> Mask:
         """Whether the time between these ticks, and from the event to them, ran without a break."""
+        first, last = self.unbroken()
+        return np.asarray((starts >= first) & (ends <= last))
+
+    def unbroken(self) -> tuple[Array, Array]:
+        """For each event, as columns: the ticks between which time ran without a break."""
         breaks = np.concatenate([[0], self._breaks, [self._session.tables.last + 1]])
         following = np.searchsorted(breaks, self._events, "right").clip(max=len(breaks) - 1)
-        return np.asarray((starts >= breaks[following - 1]) & (ends < breaks[following]))
+        return breaks[following - 1], breaks[following] - 1
 
     def logged_bins(self) -> tuple[Array, Array]:
         """The rows of `spikes`, as trials × time × those in a bin of time, and `Aligned.offsets`.
@@ -260,18 +265,22 @@ def unit_names(session: StoredSession) -> list[str]:
     return [str(name) for name in session.channels.labels or range(session.tables.shape[1])]
 
 
-def bins_within(window: tuple[float, float], width: float) -> range:
+def checked_window(window: tuple[float, float], shortest: float = 0.0) -> tuple[float, float]:
     try:
         start, end = map(float, window)
-        numbers = range(math.floor(start / width + 1e-6), math.ceil(end / width - 1e-6))
     except (TypeError, ValueError, OverflowError):
         start = end = 0
-    if not (start < end and numbers):
+    if not shortest < end - start < 1e300:
         raise InputError(
             "window is a start and a later end, in seconds after the event, such as (-0.5, 1), "
             f"and not {window!r}."
         )
-    return numbers
+    return start, end
+
+
+def bins_within(window: tuple[float, float], width: float) -> range:
+    start, end = checked_window(window, shortest=2e-6 * width)
+    return range(math.floor(start / width + 1e-6), math.ceil(end / width - 1e-6))
 
 
 def moments_table(session: StoredSession, moments: Sequence[Moment]) -> "pd.DataFrame":

@@ -15,6 +15,7 @@ from .batch import NULL, Batch, to_json
 from .bins import compact
 from .schema import columns_of, stored_trial
 from .signals import reading_row
+from .spike_times import spikes_row
 
 _STATUSES = get_args(Status)
 _PLACES = {status: place for place, status in enumerate(_STATUSES)}
@@ -70,6 +71,8 @@ class Rows:
                 samples[0] if samples else NULL,
                 json.dumps(samples[1:]) if len(samples) > 1 else NULL,
             )
+            for spikes in frame.input.spikes:
+                batch.tables["spike_times"] += spikes_row(tick, spikes)
         if signals:
             for name, reading in signals.items():
                 batch.tables["readings"] += reading_row(tick, name, reading)

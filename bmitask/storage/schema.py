@@ -42,6 +42,7 @@ def columns_of(space: Space) -> dict[str, tuple[str, ...]]:
             *(*space.columns("cursor"), *space.columns("target"), "inside", "fill", "clock_s"),
         ),
         "bins": ("tick", "units", "counts", "stamp_s", *decoded, "sample", "other_samples"),
+        "spike_times": ("tick", "first_unit", "units", "stamp_s", "step_s", "type", "spikes"),
         "digital": ("tick", "array", "sample", "line", "state"),
         "events": ("tick", "kind", "detail"),
         "trials": trial.COLUMNS,

@@ -12,7 +12,7 @@ import numpy as np
 from ..analysis.scores import score, scores_by
 from ..core.arrays import Array, Mask
 from ..core.axes import Axes
-from ..core.channels import Channels
+from ..core.channels import Channels, Choice, as_ranges
 from ..core.errors import InputError, unknown
 from ..core.files import user_path
 from ..core.recording import Recording
@@ -40,6 +40,7 @@ from .schema import (
     space_in,
 )
 from .signals import logged_positions, logged_readings, logged_signal, on_session_clock
+from .spike_times import SpikeLog
 from .tables import Tables, as_table
 from .timeline import LEFT_OUT, Timeline, channels_in, read_event
 
@@ -86,6 +87,7 @@ class StoredSession:
             self.bin_width: float = self.settings["loop"]["bin_width"]
             last = database.execute("SELECT max(tick) FROM ticks").fetchone()[0] or 0
             self.tables = Tables(self._file, last, self.tick)
+            self.spike_log = SpikeLog(self._file, self.tables, self.bin_width)
             (self.format,) = database.execute("PRAGMA user_version").fetchone()
             bring_up_to_date(self.settings, self.format)
             self.space = space_in(self.info)
@@ -311,6 +313,43 @@ class StoredSession:
         """The counts, bins × units. They are integers, unless the stream gave rates or features."""
         # Small unsigned types would wrap around in the user's arithmetic.
         return self.tables.counts(np.int64)
+
+    @property
+    def has_spike_times(self) -> bool:
+        """Whether it kept each spike's time, as `live` does from voltage and from events."""
+        return bool(self.spike_log.units)
+
+    def spike_times(self, units: Choice | int | str | None = None) -> "pd.DataFrame":
+        """A row for each spike, with its ``time_s``, its ``unit`` and its ``bin``.
+
+        ``bin`` and ``unit`` are the row and the column of `spikes` that counted it. ``stamp_s`` is
+        its time by the stream's own timestamps, on LSL's clock.
+
+        Args:
+            units: Only these, by number or by label.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self.spike_log.read(self.timed_units(units))._asdict(), copy=False)
+
+    def timed_units(self, units: Choice | int | str | None = None) -> list[int]:
+        """The numbers of these units, which must have spike times, or of all that have them."""
+        if not (timed := self.spike_log.units):
+            raise InputError(
+                f"{self.path} has no spike times. Since 0.4.0, live keeps them from a stream of "
+                "voltage or of events. Its counts are in spikes and in aligned."
+            )
+        if units is None:
+            return list(timed)
+        chosen = self.channels.numbers(
+            [str(units)] if isinstance(units, int | np.integer | str) else units
+        )
+        if lacking := set(chosen).difference(timed):
+            raise InputError(
+                f"Unit {as_ranges(lacking)} came from a stream of counts, and so has no spike "
+                f"times. Choose among {as_ranges(timed)}."
+            )
+        return list(chosen)
 
     def mean_counts(self) -> Array:
         """Each unit's mean over all bins, in far less time and memory than `spikes` takes."""

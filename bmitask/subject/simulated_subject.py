@@ -55,7 +55,7 @@ class SimulatedSubject:
             hand = self._space.confined(hand)
         self._hand = hand
         signals = self._gaze(frame) if self._gaze_signals else NO_READINGS
-        fields = hand, command, counts, "running", monkey.click, None, (), (), signals
+        fields = hand, command, counts, "running", monkey.click, None, (), (), signals, ()
         return from_fields(Input, fields)
 
     def _gaze(self, frame: Frame) -> Readings:

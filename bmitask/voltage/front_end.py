@@ -333,6 +333,16 @@ def _one_thread() -> AbstractContextManager[None]:
     return nullcontext() if one_thread.users else one_thread
 
 
+def last_bin_spikes(front: FrontEnd) -> tuple[tuple[Array, Array, int], bool]:
+    """Of the bin that the last sample ended: its crossings, and whether it had a gap.
+
+    The crossings are each one's sample and channel, and then that last sample.
+    """
+    flow = front._flow
+    counted = flow.counted
+    return (counted[:, 0], counted[:, 1], flow.received - 1), flow.had_gap
+
+
 def end_bin_after(front: FrontEnd, samples: int) -> None:
     """Make the present bin end after this many more samples. Later ones follow from there."""
     front._end = front._origin = front._flow.received + samples

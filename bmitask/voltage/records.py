@@ -92,7 +92,7 @@ def aligned_zeros(shape: tuple[int, ...], kind: Any) -> Array:
     size = int(np.prod(shape)) * np.dtype(kind).itemsize
     memory = np.zeros(size + 64, np.uint8)
     first = -memory.ctypes.data % 64
-    return memory[first : first + size].view(kind).reshape(shape)
+    return np.asarray(memory[first : first + size].view(kind).reshape(shape))
 
 
 def in_lanes(values: ArrayLike, banks: int) -> Array:

@@ -47,6 +47,8 @@ class SampleFlow:
         """Each channel's sum of squares, for each stretch of the bin."""
         self._gaps: list[int] = []
         self._counted = 0
+        self.had_gap = False
+        """Whether the bin that has just ended had one."""
         self.set_noise(np.zeros(channels), settings.threshold)
         # Numba is slow the first time that it meets each type of array.
         for memory in (bytearray(), b""):
@@ -66,7 +68,7 @@ class SampleFlow:
     @property
     def frozen(self) -> Mask:
         """The channels that were stuck or not finite in either of the last two stretches."""
-        return self._banks["frozen"].ravel()[: self._channels] != 0
+        return self._banks["frozen"].ravel()[: self._channels].astype(bool)
 
     @property
     def freezes(self) -> int:
@@ -158,7 +160,7 @@ class SampleFlow:
     def end_bin(self) -> tuple[Array, Array, bool]:
         """Its counts as one row, its power, and whether a part of it was blanked."""
         counts, power = np.zeros((1, self._channels), np.int64), np.zeros(self._channels)
-        gaps = _NO_GAPS
+        gaps, self.had_gap = _NO_GAPS, bool(self._gaps)
         if self._gaps:
             gaps, self._gaps = np.array(self._gaps, np.int64), []
         self._counted, was_blanked = self._loops.end_bin(

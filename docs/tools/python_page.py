@@ -33,6 +33,7 @@ ONLY_OPENED = (
     "Remote",
     "Now",
     "Aligned",
+    "Raster",
     "Progress",
     "TaskSettings",
     "DecoderSettings",

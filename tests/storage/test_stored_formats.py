@@ -13,6 +13,7 @@ from bmitask.session.plan import make_plan
 from bmitask.session.replay import verify
 from bmitask.settings.layers import flatten
 from bmitask.settings.session import Settings
+from support.spike_times import assert_times_match_counts
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format-1"
 FORMAT_2 = FORMAT_1.with_name("format-2")
@@ -142,3 +143,11 @@ def test_each_session_of_format_4_keeps_its_columns_scores_and_shapes(name):
         assert "Decision" in session.report().html()
     else:
         assert verify(session).verified
+
+
+def test_a_session_of_format_4_keeps_its_spike_times():
+    session = bmitask.load_session(shutil.copytree(FORMAT_4 / "spike-times", "s"))
+    spikes = session.spike_times()
+    assert_times_match_counts(session)
+    assert (len(spikes), spikes["time_s"].iloc[-1], spikes["unit"].iloc[-1]) == (63, 1.20715, 2)
+    assert verify(session).verified

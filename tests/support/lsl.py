@@ -26,8 +26,10 @@ from bmitask.sources.session_input import StreamSource
 from bmitask.storage.log import SessionLog
 from support.command import BMITASK
 from support.screen import wait_for
+from support.spike_times import assert_times_match_counts
 
 UNITS = 12
+TIMED_FORMS = ("voltage", "events")
 # So short a calibration is often at chance, and a session would then wait for its operator.
 BRIEF_CALIBRATION = ("--set=calibration.duration=5", "--set=calibration.operator_wait=0")
 PATIENT = ("--set", "stream.wait=90", "--set", "stream.stall=5")
@@ -158,6 +160,8 @@ class Live:
         self._thread.join()
         self.source.__exit__()
         self.session = bmitask.load_session(self.run.log.folder)
+        if len(self.session.spikes) and self.source.arrays.feeds[0].layout.form in TIMED_FORMS:
+            assert_times_match_counts(self.session)
 
     def write(self, frame):
         self.frames.append(frame)

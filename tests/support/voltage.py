@@ -17,12 +17,12 @@ def array_voltage(channels=16, seconds=1.5, spikes=20, seed=0, **settings):
     return array.record(random.poisson(spikes * seconds, channels), seconds)
 
 
-def plain_front_end(samples, rate, baseline, width, reference):
+def plain_front_end(samples, rate, baseline, width, reference, band=(250, 5000)):
     """Each channel's RMS, and the crossings and the power of each whole bin. Times are samples."""
     values = samples.astype(float)
     if reference == "average":
         values = values - values.mean(axis=1, keepdims=True)
-    sections = butter(4, (250, 5000), "bandpass", fs=rate, output="sos")
+    sections = butter(4, band, "bandpass", fs=rate, output="sos")
     signal, _ = sosfilt(sections, values, axis=0, zi=sosfilt_zi(sections)[:, :, None] * values[0])
     if reference == "regression":
         weights = np.eye(signal.shape[1])

@@ -50,6 +50,52 @@ def test_any_chunking_gives_the_same_and_what_scipy_gives(seed, channels, refere
     np.testing.assert_allclose(bins[:, channels:], power, rtol=1e-3)
 
 
+def test_every_type_and_layout_gives_the_same():
+    samples = (array_voltage(300, 0.7) / 3 + 64).round().clip(0, 127).astype(np.float32)
+    expected = through(samples, features="both")[1]
+    assert expected[:, 256:300].any()
+    unaligned = np.frombuffer(b"\0" + samples.tobytes(), np.float32, offset=1)
+    variants = [samples.astype(kind) for kind in ("i1", "u2", "i2", ">i2", "u8", "f2", ">f4", "g")]
+    variants += [np.asfortranarray(samples), samples.repeat(2, axis=1)[:, ::2]]
+    variants += [samples[::-1].copy()[::-1], unaligned.reshape(samples.shape)]
+    for variant in variants:
+        np.testing.assert_array_equal(through(variant, features="both")[1], expected)
+
+
+@pytest.mark.parametrize(
+    ("rate", "band"),
+    [(RATE, (1, 5000)), (RATE, (1, 100)), (1e6, (250, 5000)), (10_000.1, (4000, 5000))],
+)
+def test_single_precision_is_enough_for_any_band(rate, band):
+    samples = np.random.default_rng(0).normal(5000, 10, (240_000, 3)).astype(np.float32)
+    front = FrontEnd(3, rate, 60_000 / rate, band=band, features="power", reference="none")
+    front.calibrate(samples[:60_000])
+    power = plain_front_end(samples, rate, 60_000, 60_000, "none", band)[2]
+    np.testing.assert_allclose(front.push(samples[60_000:]), power, rtol=0.01)
+
+
+def test_a_long_bin_of_as_many_spikes_as_can_be():
+    samples = array_voltage(5, 2.5, spikes=0)
+    samples[BASELINE + 20 :: 31] -= 1000
+    front, bins = through(samples, reference="none", bin_width=2)
+    expected = plain_front_end(samples, RATE, BASELINE, 2 * RATE, "none")[1]
+    np.testing.assert_array_equal(bins, expected)
+    assert bins.min() > 1000
+    assert not front.blanked_bins
+
+
+def test_a_flat_stretch_leaves_no_subnormal_numbers_and_an_overflow_is_survived():
+    samples = array_voltage(4, 2)
+    samples[16_000:16_050, 0] = np.resize([3e38, -3e38], 50)
+    samples[BASELINE:, 1:3] = 0
+    front, bins = through(samples, reference="none", features="both")
+    state = np.abs([front._flow._banks[name] for name in ("band", "low")])
+    assert not ((state > 0) & (state < np.finfo(np.float32).tiny)).any()
+    assert np.isfinite(bins).all()
+    clean = through(array_voltage(4, 2), reference="none")[1]
+    np.testing.assert_array_equal(bins[10:, 0], clean[10:, 0])
+
+
 def test_a_bin_comes_with_its_last_sample():
     samples = array_voltage(4)
     front, _ = through(samples[:BASELINE])

@@ -22,6 +22,7 @@ from support.lsl import (
 )
 from support.real_data import data_path
 from support.screen import wait_for
+from support.spike_times import assert_times_match_counts
 from support.voltage import RATE, array_voltage
 
 pytestmark = pytest.mark.slow
@@ -72,6 +73,8 @@ def test_two_arrays_are_joined_each_with_its_own_reference_and_health():
         assert any(np.array_equal(own[skip:][: len(logged)], logged) for skip in range(40))
     assert f"{names[1]}: Flat, railed or NaN" in session.events.to_csv()
     assert "channel 9" in session.events.to_csv()
+    assert session.timed_units() == list(range(12))
+    assert_times_match_counts(session)
     assert verify(session).identical
 
 
@@ -99,7 +102,8 @@ def test_an_operator_sees_spikes_and_the_next_day_keeps_the_thresholds():
         kept = run_json(*LIVE, *again)["session"]
         measured = run_json(*LIVE, *again, "--set=voltage.remeasure=true", settings[0])["session"]
     first, kept, measured = (bmitask.load_session(each) for each in ("s", kept, measured))
-    assert first.spikes.shape[1] == 32
+    assert (first.spikes.shape[1], len(first.timed_units())) == (32, 16)
+    assert_times_match_counts(first)
     assert kept.channels.voltage["arrays"] == first.channels.voltage["arrays"]
     assert measured.channels.voltage["arrays"] != first.channels.voltage["arrays"]
     assert all(verify(each).identical for each in (first, kept, measured))

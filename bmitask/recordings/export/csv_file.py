@@ -19,7 +19,7 @@ from .clocks import bin_clocks, with_real_times
 from .names import as_identifier, distinct_names
 from .signals import side_signal
 
-TABLES = ("bins", "ticks", "trials", "events", "settings")
+TABLES = ("bins", "ticks", "trials", "events", "settings", "spike_times")
 SIGNAL_PREFIX = "signal:"
 VERSION_COLUMN = f"bmitask_{VERSION}"
 
@@ -35,6 +35,9 @@ def write_table(session: StoredSession, path: Path, table: str | None) -> list[P
         return []
     if table and table not in TABLES:
         raise unknown("table", table, [*TABLES, *(SIGNAL_PREFIX + name for name in signals)])
+    if table == "spike_times":
+        _write_numbers(session.spike_times(), path)
+        return []
     beside = {} if table else {n: path.with_stem(f"{path.stem}-{n}") for n in session.signals}
     for file in beside.values():
         refuse_existing(file)
@@ -50,11 +53,14 @@ def write_table(session: StoredSession, path: Path, table: str | None) -> list[P
 
 
 def _write_signal(session: StoredSession, name: str, path: Path) -> None:
-    """It may have millions of numbers, so pandas writes it."""
     times, values, labels, _, _ = side_signal(session, name)
     channels = pd.DataFrame(values, columns=list(map(as_text, labels)), copy=False)
     channels = channels.map(as_text) if values.dtype == object else channels
-    frame = pd.concat([pd.DataFrame(times).round(9), channels], axis=1)
+    _write_numbers(pd.concat([pd.DataFrame(times).round(9), channels], axis=1), path)
+
+
+def _write_numbers(frame: pd.DataFrame, path: Path) -> None:
+    """It may have millions of them, so pandas writes it."""
     with whole_file(path) as scratch:
         frame.assign(**{VERSION_COLUMN: 1}).to_csv(scratch, index=False, lineterminator="\n")
 
@@ -69,7 +75,7 @@ def write_frame(frame: pd.DataFrame, path: Path) -> None:
 
 
 def table_of(session: StoredSession, table: str) -> pd.DataFrame:
-    """One of `TABLES`, with nothing in it but numbers and text."""
+    """One of `TABLES` but the spike times, with nothing in it but numbers and text."""
     if table == "bins":
         return _bins(session)
     if table == "events":

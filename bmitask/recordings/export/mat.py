@@ -38,6 +38,8 @@ def write_mat(session: StoredSession, path: Path) -> None:
         unit = "" if AXIS_LABELS in variables else "_cm"
         for name, (values, _) in bin_series(session).items():
             variables[name + unit * (values.ndim > 1)] = values
+    if session.has_spike_times:
+        variables["spike_times"] = session.spike_log.read()._asdict()
     save_variables(variables, path)
 
 

@@ -28,7 +28,7 @@ from .bins import bin_series, channel_labels, constants
 from .clocks import MEANINGS as CLOCKS
 from .clocks import bin_clocks, real_times
 from .csv_file import table_of
-from .nwb_neural import add_neural, ecephys_module, packed, timing
+from .nwb_neural import add_neural, add_session_units, ecephys_module, packed, timing
 from .nwb_signals import add_signals
 from .nwb_tables import nwb_table
 from .subject import as_nwb_writes
@@ -97,6 +97,8 @@ def write_nwb(session: StoredSession, path: Path, neural: AlignedRecording | Non
     _add_clocks(file, session, retime)
     if neural and alignment:
         add_neural(file, neural, alignment.to_session, float(real[-1]))
+    if session.has_spike_times:
+        add_session_units(file, session, retime)
     _save(file, path)
 
 
@@ -194,7 +196,6 @@ def _position(session: StoredSession, retime: Retime) -> Any:
 
 
 def _add_bins(file: Any, session: StoredSession, retime: Retime) -> None:
-    """The counts stay counts: a units table would need spike times, which a session never had."""
     times = timing(retime(session.bins["time_s"].to_numpy()), session.bin_width)
     counted = session.channels.form == "counts"
     what = "Spike counts" if counted else "Neural features"

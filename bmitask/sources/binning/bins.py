@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ...core.arrays import Array
+from ...core.bin_spikes import BinSpikes
 from ...settings.rig import StreamSettings
 from ..array_consumer import ArrayConsumer
 from ..forms import Layout
@@ -25,6 +26,8 @@ class Bin(NamedTuple):
     """Whether an amplifier's counter shows that it comes straight after the bin before it."""
     flat: bool | None = None
     """Whether the voltage behind it is flat on every channel, or None if that can't be seen."""
+    spikes: BinSpikes | None = None
+    """Their times, if the stream has them."""
 
 
 class Binner(ArrayConsumer):
@@ -38,6 +41,7 @@ class Binner(ArrayConsumer):
         self.on_news: Callable[[], None] = lambda: None
         """Called after each bin, and when a connection ends."""
         self._width = bin_width
+        self._own_units = range(health.first, health.first + layout.units)
 
     def disconnected(self) -> None:
         self.on_news()

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ...core.arrays import Array, Mask
+from ...core.bin_spikes import BinSpikes
 from ...core.errors import InputError
 from ...settings.rig import MOST_UNITS, StreamSettings
 from ..base import Demand
@@ -25,6 +26,8 @@ TRIAL_EVENTS = 200
 FOREIGN_SHARE = 0.25
 """With this share of its first events from unknown electrodes, a stream is another array's."""
 MOST_AT_ONCE = 4096
+STEP = 1e-6
+"""Events' times are kept to this many seconds."""
 
 
 class EventBinner(Binner):
@@ -86,15 +89,17 @@ class EventBinner(Binner):
             if end + self._settings.grace > now:
                 return
             inside = self._stamps < end
-            counts = np.bincount(self._columns[inside], minlength=self._units)
-            if spikes := int(inside.sum()):
-                self.lateness = max(self._start - float(self._stamps[inside].max()), 0)
+            stamps, columns = self._stamps[inside], self._columns[inside]
+            counts = np.bincount(columns, minlength=self._units)
+            if spikes := len(stamps):
+                self.lateness = max(self._start - float(stamps.max()), 0)
                 self._stamps, self._columns = self._stamps[~inside], self._columns[~inside]
                 self._last_spike = end
             self._start = end
             self._binned_spikes += spikes
             self._closed_bins += 1
-            self._give(Bin(counts, end))
+            timed = BinSpikes(stamps / STEP, columns, end / STEP, STEP, self._own_units, end)
+            self._give(Bin(counts, end, spikes=timed))
 
     def disconnected(self) -> None:
         if len(self._stamps):  # No more will come for the bin of the last.

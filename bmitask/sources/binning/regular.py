@@ -6,6 +6,7 @@ from abc import abstractmethod
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.bin_spikes import BinSpikes
 from ...settings.rig import StreamSettings
 from ..base import Demand
 from ..description import Description
@@ -13,6 +14,7 @@ from ..forms import Layout, check_bin
 from ..health import Health
 from ..timing import Received
 from .bins import Bin, Binner
+from .sample_spikes import SampleSpikes
 
 LARGEST_VALUE = 65_535
 """Anything higher is neither a count nor a rate."""
@@ -38,6 +40,9 @@ class RegularBinner(Binner):
         """The seconds that the open bin has lost."""
         self._left_one_out = False
         """Whether the bin before the open one was invalid."""
+        self._is_broken = False
+        """Whether timestamps show a gap in the open bin."""
+        self._rate = layout.rate
 
     def add(self, received: Received) -> None:
         self._gap += received.gap
@@ -61,15 +66,28 @@ class RegularBinner(Binner):
     @abstractmethod
     def _review(self) -> None: ...
 
-    def _emit(self, values: Array, received: Received, last: int, flat: bool | None = None) -> None:
-        """``last`` is the index of the bin's last sample among those received."""
-        stamp, gap, self._gap, self._unreviewed = received.time_of(last), self._gap, 0.0, True
+    def _emit(
+        self,
+        values: Array,
+        received: Received,
+        last: int,
+        flat: bool | None = None,
+        spikes: tuple[Array, Array, int] | None = None,
+    ) -> None:
+        """``last`` is the index of the bin's last sample among those received.
+
+        ``spikes`` has each one's sample and unit, and that last sample on the same count.
+        """
+        time, gap, self._gap, self._unreviewed = received.time_of(last), self._gap, 0.0, True
+        stamp = time if math.isfinite(time) else None
+        dated, self._is_broken = None if gap or self._is_broken else stamp, False
+        timed = spikes and BinSpikes(*spikes, 1 / self._rate, self._own_units, dated)
         if received.stamps is not None:
-            self._give(Bin(values, stamp if math.isfinite(stamp) else None, flat=flat))
+            self._give(Bin(values, stamp, flat=flat, spikes=timed))
         else:
             follows_on, self._left_one_out = not (gap or self._left_one_out), False
             sample, flat = received.number_of(last), False if received.has_signal else flat
-            self._give(Bin(values, stamp, sample, received.arrived, gap, follows_on, flat))
+            self._give(Bin(values, time, sample, received.arrived, gap, follows_on, flat, timed))
 
 
 class SampleBinner(RegularBinner):
@@ -104,6 +122,7 @@ class SampleBinner(RegularBinner):
         self._rate, self._sum = layout.rate, np.zeros(layout.units)
         self._per_bin = self._left = layout.samples_in(self._width)
         self._bad_values = 0
+        self._spikes = SampleSpikes(layout, self._per_bin)
 
     def _samples_needed(self) -> int:
         return math.ceil(self._left - _ROUNDING)
@@ -116,6 +135,7 @@ class SampleBinner(RegularBinner):
         while start < len(samples):
             end = min(start + self._samples_needed(), len(samples))
             self._sum += samples[start:end].sum(axis=0, dtype=float)
+            self._spikes.add(samples[start:end])
             if bad is not None:
                 self._bad_values += int(bad[start:end].sum())
             self._left -= end - start
@@ -153,11 +173,12 @@ class SampleBinner(RegularBinner):
             counts /= self._rate
         elif self._signed:
             self._stand_ins = counts = counts / self._per_bin
+        spikes = self._spikes.end_bin()
         if 2 * self._bad_values > self._per_bin * layout.units:
             self.health.invalid_bins += 1
             self._left_one_out = True
         else:
-            self._emit(counts, received, index)
+            self._emit(counts, received, index, spikes=spikes)
             self._unchecked = None if self._signed or self._closed_bins % 20 else counts
             self._closed_bins += 1
         self._bad_values, self._unreviewed = 0, True

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.channels import as_ranges
 from ...settings.session import Settings
-from ...voltage.front_end import FrontEnd
+from ...voltage.front_end import FrontEnd, last_bin_spikes
 from ...voltage.gaps import GapFinder, push_with_gaps
 from ..base import Demand
 from ..description import Description
@@ -71,7 +71,8 @@ class VoltageBinner(RegularBinner):
         for features, last in push_with_gaps(front, received.samples, gaps):
             if front.measurements != self._measurements and not front.measuring:
                 self._measurements, self.thresholds = front.measurements, front.state()
-            self._emit(features, received, last, self._is_flat(features))
+            spikes, self._is_broken = last_bin_spikes(front)
+            self._emit(features, received, last, self._is_flat(features), spikes)
 
     def _is_flat(self, features: Array) -> bool:
         """A few channels can all fall silent together, so the voltage is judged, not the counts."""
