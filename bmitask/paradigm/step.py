@@ -20,9 +20,9 @@ CUES = ("count", "start", "hit", "reward", "failure", "go")
 """The built-in sounds."""
 LOWEST_PITCH, HIGHEST_PITCH, LONGEST_TONE = 20, 20_000, 5.0
 RESERVED_EVENTS = frozenset(
-    """block click command decoder end enter estimate flip go leave mapping outcome penalty ramp
-    reset rest recovered reward reward-pulse sound staircase status sync target
-    thresholds""".split()  # noqa: SIM905
+    """block click command decoder end enter estimate flip go leave mapping outcome output-start
+    output-stop penalty ramp reset rest recovered reward reward-pulse sound staircase status sync
+    target thresholds""".split()  # noqa: SIM905
 )
 """A session is read by its events of these kinds, so a task's own can't have them."""
 

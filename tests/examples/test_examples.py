@@ -24,6 +24,10 @@ def test_installed_examples_load_by_entry_point():
     assert (result["task"], result["decoder"]) == ("shrinking", "smoothed")
     assert result["acquired"] > 5
     assert run_json("replay", result["session"], "--verify", env=env)["identical"]
+    assert "robot arm" in run_json("list", env=env)["outputs"]["arm"]
+    unseen = env | {"SDL_VIDEODRIVER": "dummy", "SDL_AUDIODRIVER": "dummy"}
+    named = "--input=keyboard", "--output=arm", "--set=output.prot=1"
+    assert "Did you mean 'output.port'" in refusal("play", "center-out", *named, env=unseen)
 
 
 def test_files_in_the_current_folder_load_as_module_and_class():
