@@ -103,6 +103,13 @@ def _signal(session: StoredSession, settings: Table) -> Iterator[str]:
 
 def _side_signals(session: StoredSession) -> Iterator[str]:
     for name, about in session.info.get("signals", {}).items():
+        if name == "output":
+            output = session.info["output"]
+            yield (
+                f"A device was driven through {short_name(output['name'])}, at no more than "
+                f"{output['settings']['max_speed']:g} cm/s."
+            )
+            continue
         count, rate = len(about["labels"]), about["rate"]
         kind = "simulated gaze" if about.get("simulated") else f"{count} channel{'s' * (count > 1)}"
         pace = f"at {rate:.6g} Hz" if rate else "at an irregular rate"

@@ -118,6 +118,7 @@ BLOCK_SETTINGS = {
     "trial.catch_rotation": "a further rotation of {}° in catch trials",
     "trial.catch_clamp": "an error clamp at {}° in catch trials",
     "trial.retries": "up to {} retries of a failed target",
+    "cursor.signal": "the device's position read from the signal “{}”",
     "trial.fixate": "fixation by the signal “{}” throughout each trial",
     "trial.fixation_radius": "a fixation window of radius {} cm",
     "trial.blink": "an allowance of {} s for blinks",

@@ -13,6 +13,7 @@ from ..core.supervision import Supervisor
 from ..devices.output import OutputLike
 from ..devices.output_link import OutputLink, order_for
 from ..devices.output_path import Request
+from ..loop.blocks import Block
 from ..loop.frame import Frame
 from ..paradigm.geometry import coordinates
 from ..paradigm.signals import spelling_in
@@ -75,13 +76,17 @@ class DeviceOutput:
             self._await_resume(frame)
         elif frame.status != "running":
             self._stop(frame.status)
-        elif frame.block.fits and not self._limits.in_calibration:
+        elif not self._may_move_in(frame.block):
             self._stop("calibration")
         elif self._decoder_failed and frame.block.control == "decoder":
             self._stop("decoder-fault")
         else:
             self._stopped_for = None
             self._link.tell("move", *_request(frame, kinds))
+
+    def _may_move_in(self, block: Block) -> bool:
+        """A cursor that moves by itself for no fit, as when a signal is calibrated, never leads."""
+        return self._limits.in_calibration if block.fits else block.control != "watch"
 
     def _stop(self, reason: str) -> None:
         if reason != self._stopped_for:

@@ -104,6 +104,25 @@ def test_it_stops_by_itself_when_every_process_of_bmitask_is_killed():
         assert arm.stdout.read().splitlines()[-1] == "Stopped by its own time-out."
 
 
+def test_it_is_sent_nothing_while_a_signal_is_calibrated():
+    with simulated_arm() as arm:
+        options = (
+            "--input=keyboard",
+            "--set=display.countdown=0",
+            "--set=output.in_calibration=true",
+        )
+        eye = f"--signal=eye={ARM}?port={arm.port}", "--set=signals.eye.calibrate=true"
+        with running(
+            "play", "center-out", *options, *eye, *arm.output, env=os.environ | UNSEEN
+        ) as task:
+            task.connect()
+            task.runs_on()
+            task.process.terminate()
+            session = task.ends()
+    assert session.info["output"]["sent"] == 0
+    assert "calibration" in [detail["reason"] for _, _, detail in session.logged("output-stop")]
+
+
 def test_an_arm_with_other_axes_is_refused():
     with simulated_arm(3) as arm:
         message = refusal("play", "center-out", "--input=keyboard", *arm.output, env=UNSEEN)

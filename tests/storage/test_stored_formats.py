@@ -151,3 +151,13 @@ def test_a_session_of_format_4_keeps_its_spike_times():
     assert_times_match_counts(session)
     assert (len(spikes), spikes["time_s"].iloc[-1], spikes["unit"].iloc[-1]) == (63, 1.20715, 2)
     assert verify(session).verified
+
+
+def test_a_session_whose_cursor_was_a_device():
+    session = bmitask.load_session(shutil.copytree(FORMAT_4 / "arm", "arm"))
+    assert verify(session).verified
+    assert session.trials.end_x_cm[1] == pytest.approx(8.478943)
+    sent = session.signal("output")
+    assert (len(sent), sent.limited.sum(), sent.velocity_vx_cm_s.max()) == (295, 182, 10)
+    assert [stop["reason"] for _, _, stop in session.logged("output-stop")] == ["opened", "ended"]
+    assert "A device was driven through Arm, at no more than 10 cm/s." in session.methods()
