@@ -22,9 +22,9 @@ from bmitask.decoding.axis_rules import has_known_size
 from bmitask.decoding.base import LawName
 
 from .auto_members import (
+    FEW_AXES,
     FINE_MEMBERS,
     MEMBERS,
-    MOST_AXES_FOR_FILTERS,
     candidates,
     new_member,
     stored_members,
@@ -80,7 +80,7 @@ class Auto(Decoder):
 
     def learn(self, recording: Recording) -> Parameters:
         # Many outputs with no range, such as muscles, come from no tracker, and may truly rest.
-        if len(self.axes) <= MOST_AXES_FOR_FILTERS or has_known_size(self.axes):
+        if len(self.axes) <= FEW_AXES or has_known_size(self.axes):
             recording = bridge_dropouts(recording, self.notes)
         stride = max(1, round(WORKING_BIN_WIDTH / self.bin_width))
         recording = recording.replace(excluded=(), voltage=None)
@@ -230,7 +230,7 @@ class Auto(Decoder):
         return states
 
     def _choose(self, recording: Recording, stride: int) -> Choice:
-        names = candidates(axes := len(recording.axes))
+        names, axes = candidates(self.axes), len(self.axes)
         if len(recording) < FEWEST_BINS_TO_VALIDATE * stride or not self._validates:
             self.notes.append("The recording is too short to compare decoders, so all count alike.")
             return Choice(dict.fromkeys(names, np.ones(2)), np.zeros(axes), np.ones((1, 2)))
@@ -365,5 +365,5 @@ def _best_weights(estimates: Array, truth: Array, pooling: Array) -> Array:
     """Members × (position, velocity), from members × bins × states and the `pooling_weights`."""
     errors = ((half * pooling).reshape(len(half), -1) for half in np.dsplit(estimates - truth, 2))
     # Errors that are pooled over many axes are better known, so a lead in them is trusted more.
-    caution = _CAUTION * min(1, MOST_AXES_FOR_FILTERS / len(pooling))
+    caution = _CAUTION * min(1, FEW_AXES / len(pooling))
     return np.column_stack([blend_weights(half, caution) for half in errors])

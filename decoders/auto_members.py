@@ -7,6 +7,8 @@ must stay as it was first released, and a new member goes at the end.
 from typing import Any
 
 from bmitask import Decoder
+from bmitask.core.axes import MOST_IN_LOOP, Axes
+from bmitask.decoding.axis_rules import has_known_size
 
 from .gru import Gru
 from .mlp import Mlp
@@ -34,8 +36,8 @@ MANY_AXES_MEMBERS: Members = {
 }
 """These take the filters' place. A network's few units can't follow many independent axes, and the
 ridge regression can."""
-MOST_AXES_FOR_FILTERS = 3
-"""An unscented filter's cost grows with the cube of the number of axes."""
+FEW_AXES = 3
+"""Beyond this, filters are left out by turns, since their cost grows steeply with the axes."""
 
 FINE_MEMBERS: Members = {
     "fine-mlp": (Mlp, {"seed": 3, "history": 1.0}),
@@ -49,13 +51,15 @@ _MOST_WINDOWS, _MOST_RIDGE_WEIGHTS = 8, 2500
 
 def stored_members(axes: int) -> list[str]:
     """Those that have a row in the table of weights."""
-    return list(MEMBERS if axes <= MOST_AXES_FOR_FILTERS else MEMBERS | MANY_AXES_MEMBERS)
+    return list(MEMBERS if axes <= FEW_AXES else MEMBERS | MANY_AXES_MEMBERS)
 
 
-def candidates(axes: int) -> list[str]:
-    """Those that a fit compares."""
-    if axes <= MOST_AXES_FOR_FILTERS:
+def candidates(axes: Axes) -> list[str]:
+    """Those that a fit compares. Filters do best on a short calibration, and so a task has them."""
+    if len(axes) <= FEW_AXES:
         return list(MEMBERS)
+    if len(axes) <= (MOST_IN_LOOP if has_known_size(axes) else Ukf2.most_in_group):
+        return ["ukf1", "ukf2", "noisy-gru", "hardened-gru", "ridge"]
     return ["noisy-gru", "hardened-gru", *MANY_AXES_MEMBERS]
 
 
