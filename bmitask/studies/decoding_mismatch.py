@@ -3,16 +3,19 @@
 import logging
 import math
 import shlex
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..analysis.accuracy import on_one_scale, r_squared
 from ..analysis.axis_mismatch import Mismatch, find_mismatch
-from ..analysis.offline import Evaluation
+from ..analysis.offline import Evaluation, assess
 from ..core.arrays import Array
 from ..core.axes import Axes
 from ..core.recording import Recording
+from ..decoding.base import Decoder
 
 MOST_LISTED = 16
 NOTABLE_OFFSET = 0.1
@@ -33,20 +36,32 @@ def in_order_of(axes: Axes, test: Recording) -> Recording:
 
 def diagnose(run: Evaluation) -> dict[str, Any] | None:
     """The JSON of the mismatch that explains a bad score, if there is one."""
-    test, decoded = run.test, run.estimate.position
-    if (found := find_mismatch(test, decoded)) is None:
+    if (found := find_mismatch(run.test, run.estimate.position)) is None:
         return None
+    pivot = _pivot(found, run)
+    return _row(found, pivot, run, replace(run, test=_undone(found, run.test, pivot)))
 
-    def score(true: Array, offset: Array | float = 0) -> float:
-        return r_squared(*on_one_scale(test.axes, true, decoded + offset))
 
-    # A file's columns are negated about zero, but a screen or a joint is turned about its middle.
-    pivots = np.zeros(len(test.axes)), run.decoder.centre
-    pivot = max(pivots, key=lambda point: score(_undone(found, test.position, point)))
-    true, names = _undone(found, test.position, pivot), [axis.name for axis in test.axes]
+def diagnose_relearned(
+    run: Evaluation, earlier: Decoder, later: Recording, score: Callable[[Recording], Evaluation]
+) -> dict[str, Any] | None:
+    """Labels partly teach a decoder the new axes, which hides them. So ``earlier`` is asked.
+
+    ``run`` is what ``score`` made of ``later``. It is made again with the mismatch undone.
+    """
+    frozen = assess(earlier, later)
+    if (found := find_mismatch(later, frozen.estimate.position)) is None:
+        return None
+    pivot = _pivot(found, frozen)
+    return _row(found, pivot, run, score(_undone(found, later, pivot)))
+
+
+def _row(found: Mismatch, pivot: Array, run: Evaluation, matched: Evaluation) -> dict[str, Any]:
+    names = [axis.name for axis in run.test.axes]
     kind, angle, description = _described(found, names)
     if kind == "swap" and len(names) == 2:
         angle, description = 90.0, f"{description}, which puts each 90° from where it was"
+    true, decoded = matched.test, matched.estimate.position
     row = {
         "kind": kind,
         "axes": [names[column] for column in found.columns],
@@ -54,15 +69,28 @@ def diagnose(run: Evaluation) -> dict[str, Any] | None:
         "description": description,
         "matrix": found.matrix,
         "pivot": pivot,
-        "r2": score(test.position),
-        "r2_matched": score(true),
-        "r2_matched_without_offset": score(true, (true - decoded).mean(axis=0)),
+        "r2": _score(run.test, run.estimate.position),
+        "r2_matched": _score(true, decoded),
+        "r2_matched_without_offset": _score(true, decoded + (true.position - decoded).mean(axis=0)),
     }
     return row | {"message": _message(row), "advice": _advice(found, names)}
 
 
-def _undone(found: Mismatch, position: Array, pivot: Array) -> Array:
-    return np.asarray((position - pivot) @ found.matrix.T + pivot)
+def _score(test: Recording, decoded: Array) -> float:
+    return r_squared(*on_one_scale(test.axes, test.position, decoded))
+
+
+def _pivot(found: Mismatch, run: Evaluation) -> Array:
+    """A file's columns are negated about zero, but a screen or a joint turns about its middle."""
+    points = np.zeros(len(run.test.axes)), run.decoder.centre
+    return max(points, key=lambda p: _score(_undone(found, run.test, p), run.estimate.position))
+
+
+def _undone(found: Mismatch, test: Recording, pivot: Array) -> Recording:
+    def moved(points: Array | None) -> Array | None:
+        return None if points is None else (points - pivot) @ found.matrix.T + pivot
+
+    return test.replace(position=moved(test.position), target=moved(test.target), centre=None)
 
 
 def _described(found: Mismatch, names: list[str]) -> tuple[str, float | None, str]:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from ..analysis import encoding, offline, sweeps
@@ -12,11 +13,12 @@ from ..core.recording import Recording
 from ..decoding.base import Decoder
 from ..decoding.create import DecoderLike, create_decoders
 from ..decoding.fit_extras import fits_without
+from ..decoding.realign import METHODS
 from ..session.resume import open_decoder
 from ..settings.control import AdaptationSettings
 from ..settings.session import Settings
 from .decode_memory import require_memory
-from .decoding_mismatch import in_order_of
+from .decoding_mismatch import diagnose_relearned, in_order_of
 from .decoding_result import Decoding
 
 OFFLINE_SECTIONS = ("decoder", "channels", "voltage", "adaptation")
@@ -100,14 +102,18 @@ def decode(
     for decoder in decoders.values():
         if not decoder.units:  # Before any has spent time on its fit.
             decoder.check_axes(recording.axes)
-    runs, curves = {}, {}
+    runs, curves, mismatches = {}, {}, {}
     for name, decoder in steps(decoders.items()):
         if calibrate is not None:
             earlier, later = parts[0]
             offline.first_seconds(later, calibrate)  # This refuses before any time is spent.
             with fits_without("quality"):
                 decoder = decoder if name in fitted else decoder.remade().fit(earlier)
-            runs[name] = [offline.evaluate_update(decoder, later, calibrate, adaptation)]
+            update = partial(
+                offline.evaluate_update, decoder, seconds=calibrate, adaptation=adaptation
+            )
+            runs[name] = [update(later)]
+            mismatches[name] = diagnose_relearned(runs[name][0], decoder, later, update)
             continue
         runs[name] = [
             offline.assess(decoder, held_out, adaptation)
@@ -115,6 +121,10 @@ def decode(
             else offline.evaluate(decoder, train, held_out, adaptation=adaptation)
             for train, held_out in steps(parts)
         ]
+        if adaptation is not None and adaptation.method not in METHODS and folds is None:
+            (run,) = runs[name]
+            adapt = partial(offline.assess, run.decoder, adaptation=adaptation)
+            mismatches[name] = diagnose_relearned(run, run.decoder, run.test, adapt)
         if vary:
             curves[name] = sweeps.sweep(decoder, *parts[0], key, values, repeats=repeats, seed=seed)
     decoding = Decoding(
@@ -123,6 +133,8 @@ def decode(
         (key, curves) if vary else None,
         encoding.predict_spikes(recording) if predict_spikes else None,
     )
+    for row in decoding.results:
+        row["mismatch"] = mismatches.get(row["decoder"]) or row["mismatch"]
     if adaptation is not None:
         decoding.mark_adapted(adaptation.method)
     if calibrate is not None:

@@ -1,9 +1,14 @@
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 import bmitask
 from bmitask import Recording, create_decoder
-from bmitask.analysis.offline import evaluate
+from bmitask.analysis.offline import evaluate, split
+from bmitask.decoding.fit_extras import offline_fits
 from bmitask.decoding.loading import copy_decoder
 from bmitask.decoding.made_up_data import square_trials
 from bmitask_decoders.auto import MEMBERS
@@ -81,3 +86,39 @@ def test_without_every_bin_the_velocity_changes_only_at_each_merge():
     decoder = create_decoder("auto", updates=2, every_bin=False).fit(data)
     velocity = decoder.decode(data.spikes[:31]).velocity
     np.testing.assert_array_equal(velocity[1::2], velocity[2::2])
+
+
+def wandering(axes, *, rectified=False):
+    """Independent outputs. If ``rectified``, they rest at zero, and differ greatly in scale."""
+    random = np.random.default_rng(0)
+    values = gaussian_filter1d(random.normal(size=(1500, axes)), 4, axis=0) * 3.7
+    spikes = random.poisson(np.exp(2 + values @ random.normal(0, 0.5 / axes**0.5, (axes, 70))))
+    if rectified:
+        values = np.maximum(values, 0) * np.geomspace(1e-3, 1e3, axes)
+    return split(Recording(spikes, values, 0.05, axes=[f"output_{n}" for n in range(axes)]))
+
+
+def test_more_independent_axes_than_a_network_has_units_are_decoded_as_well_as_by_wiener():
+    training, test = wandering(60)
+    ours, peer = (evaluate(d, training, test) for d in (auto(10), create_decoder("wiener")))
+    assert "ukf" not in ours.decoder.notes[-1]
+    assert ours.position.mse < peer.position.mse < 0.9
+
+
+def test_outputs_that_were_never_negative_are_never_decoded_as_negative():
+    training, test = wandering(8, rectified=True)
+    signed = np.column_stack([training.position[:, :-1], training.position[:, -1] - 100])
+    with offline_fits():
+        decoder = copy_decoder(auto(10).fit(training.replace(position=signed, centre=None)))
+    decoded = decoder.decode(test.spikes).position
+    assert (decoded.min(axis=0) < 0).tolist() == [False] * 7 + [True]
+    assert (decoded[:, 0].min(), decoded[:, 0].max() > 5e-4) == (pytest.approx(0), True)
+    stepped = [decoder.step(counts).position for counts in test.spikes[:40]]
+    np.testing.assert_allclose(stepped, decoded[:40], rtol=1e-6, atol=1e-9)
+
+
+def test_a_stored_fit_on_many_axes_gives_the_same_estimates():
+    folder = Path(__file__).parents[1] / "fixtures" / "format-3" / "auto"
+    stored = json.loads((folder / "results.json").read_text("utf-8"))
+    decoded = bmitask.load_decoder(folder / "muscles.decoder").decode(stored["spikes"])
+    np.testing.assert_allclose(np.hstack(decoded[:2])[3::4], stored["estimates"], atol=1e-7)

@@ -63,6 +63,20 @@ def test_a_swap_is_named_with_the_score_that_following_the_advice_gives(command)
     assert (mended["results"][0]["mismatch"], mended["warnings"]) == (None, [])
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("option", ["--calibrate 10", "--adapt rml", "--adapt normalise"])
+def test_a_decoder_that_learns_gets_the_score_that_it_would_have_learned(command, option):
+    save("swapped.npz", changed(day(1), lambda values: values[:, [2, 1, 0, 3]]))
+    right, wrong = (
+        command(f"decode monday.npz --test {name}.npz --axes all {option} --json")["results"][0]
+        for name in ("friday", "swapped")
+    )
+    assert right["mismatch"] is None
+    assert wrong["mismatch"]["description"] == "biceps and long flexor are swapped"
+    assert wrong["mismatch"]["r2"] == wrong["r2"]
+    assert wrong["mismatch"]["r2_matched"] == pytest.approx(right["r2"])
+
+
 def test_names_in_another_order_are_matched(command, caplog):
     save("reversed.npz", day(1).with_axes([3, 2, 1, 0]), NAMES[::-1])
     command("fit monday.npz --axes all --out monday.bmi")
