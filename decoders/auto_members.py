@@ -34,10 +34,10 @@ MANY_AXES_MEMBERS: Members = {
     "rescaled-gru": (Gru, _CHANGING | {"seed": 6, "unit_dropout": 0.1}),
     "crosstalk-gru": (Gru, _CHANGING | {"seed": 7, "dropout": 0.2, "crosstalk": 0.15}),
 }
-"""These take the filters' place. A network's few units can't follow many independent axes, and the
-ridge regression can."""
+"""A network's few units can't follow many independent axes, and the ridge regression can. The two
+networks are trained on channels that change, as they do from day to day."""
 FEW_AXES = 3
-"""Beyond this, filters are left out by turns, since their cost grows steeply with the axes."""
+"""Beyond this, it has fewer filters or none, since their cost grows steeply with the axes."""
 
 FINE_MEMBERS: Members = {
     "fine-mlp": (Mlp, {"seed": 3, "history": 1.0}),
