@@ -7,6 +7,8 @@ from bmitask import InputError, Reading, Step, Target
 from bmitask.loop.blocks import Block
 from bmitask.loop.engine import Engine
 from bmitask.loop.frame import Command, Input
+from bmitask.loop.signals import point_to_look_at
+from bmitask.session.plan import make_plan
 from bmitask.session.replay import verify
 from bmitask.settings.control import CursorSettings
 from bmitask.settings.session import Settings
@@ -123,3 +125,20 @@ def test_fixation_can_be_piloted_with_simulated_gaze_and_replays(task):
     assert "broke-fixation" not in set(steady.trials["outcome"])
     assert {"broke-fixation", "success"} <= set(roving.trials["outcome"])
     assert verify(roving).identical
+
+
+@pytest.mark.parametrize(("follows", "fits"), [(True, [True]), (False, [False] * 3)])
+def test_the_dots_are_shown_until_they_fit_and_the_task_follows_on_its_own_axes(follows, fits):
+    plan = make_plan("fingers", settings={"signals.eye.calibrate": True}, signals="eye=Gaze")
+    engine, found = Engine(plan.settings, plan.blocks, "position"), []
+    frame = engine.first_frame()
+    while not frame.block_index:
+        at = 40 * point_to_look_at(frame) * follows + 500
+        frame = engine.step(
+            Input(signals={"eye": gaze(at.real, at.imag, stalled=frame.tick == 90)})
+        )
+        found += [detail["fit"] for kind, detail in frame.events if kind == "signal-map"]
+    assert [fit is not None for fit in found] == fits
+    assert frame.block.task.name == "fingers"
+    if follows:
+        assert found[0]["offset"] == pytest.approx([-12.5, 0])

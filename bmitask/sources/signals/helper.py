@@ -6,6 +6,7 @@ input does. On standard output it sends pickled messages, each a kind and its va
 
 import os
 import pickle
+import shutil
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
@@ -109,11 +110,12 @@ def main() -> None:
             out.write(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
             out.flush()
 
+    orders: Orders = pickle.load(sys.stdin.buffer)
     try:
-        orders: Orders = pickle.load(sys.stdin.buffer)
         configure(orders.network)
         _receive(orders, send)
     except Exception as error:
         send("failed", str(error) if isinstance(error, InputError) else explained(error))
+    shutil.rmtree(orders.folder, ignore_errors=True)  # The session may have been killed.
     sys.stdout.flush()
     os._exit(0)
