@@ -12,6 +12,7 @@ from ..core.plugins import load_plugin, short_name
 from ..decoding.file_format import unpack
 from ..decoding.loading import decoder_from_bytes, logged_stand_in
 from ..paradigm.geometry import WORKSPACE
+from ..paradigm.signal_calibration import SignalCalibration
 from ..paradigm.space import Space
 from ..settings.layers import nest
 from ..settings.section import Section
@@ -142,6 +143,8 @@ def _blocks(session: StoredSession, settings: Table) -> Iterator[str]:
     last_tasks: list[Table] = []
     for index, in_force in session.timeline.settings_by_block().items():
         block = session.info["blocks"][index] | nest(in_force[0])
+        if short_name(block["task"]["name"]) == SignalCalibration.__name__:
+            continue  # It is in the sentence about its signal.
         if last_tasks != [block["task"]] * 2:
             yield f"The task was {'then ' * bool(last_tasks)}{_task(block['task'])}."
         last_tasks = [block["task"], nest(in_force[-1])["task"]]

@@ -19,7 +19,7 @@ DECODERS = {
     "point-process": "a point-process filter (Srinivasan et al. 2006)",
     "reach": "a point-process filter that was told the target (Srinivasan et al. 2006)",
     "reach-target": "a point-process filter that estimated the target (Srinivasan et al. 2006)",
-    "auto": "a cross-validated blend of unscented Kalman filters and neural networks",
+    "auto": "a cross-validated blend of filters and neural networks",
 }
 UNSAID = ("closed_loop", "estimator", "model")
 """A decoder's settings that go without saying, or that a scikit-learn model's name repeats."""

@@ -106,8 +106,11 @@ def test_an_irregular_signal_is_on_the_sessions_clock_and_may_be_silent(session)
     sent = lick["channel_0"] - session.info["lsl_clock_s"]
     assert lick["clock_s"].to_numpy() == pytest.approx(sent, abs=0.005)
     ticks = session.ticks
-    nearest = np.interp(sent, ticks["clock_s"], ticks["time_s"])
-    assert np.median(np.abs(lick["time_s"] - nearest)) < session.tick
+    # However late a busy machine makes some ticks, it lies among those around it.
+    behind = (ticks["clock_s"] - ticks["time_s"]).to_numpy()
+    for time_s, clock_s in zip(lick["time_s"], lick["clock_s"], strict=True):
+        around = behind[(ticks["time_s"] - time_s).abs() < 0.3]
+        assert around.min() <= clock_s - time_s <= around.max()
     assert not session.logged("signal-lick-fault")
     assert set(session.signal("said")["channel_0"]) == {"=hello é"}
 
