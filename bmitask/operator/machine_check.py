@@ -11,6 +11,7 @@ from ..core.errors import InputError
 from ..core.priority import real_time_priority
 from ..session.pacing import Pacer
 from ..settings.rig import RealTimeSettings
+from ..sources.health import Health
 from ..storage.folder import versions
 
 Rows = list[dict[str, Any]]
@@ -111,7 +112,6 @@ def _tick_timing() -> dict[str, Any]:
 
 def _lsl_timing() -> dict[str, Any]:
     from ..sources.clock import clock
-    from ..sources.health import Health
     from ..sources.lsl.discovery import Wanted
     from ..sources.lsl.outlets import open_outlet
     from ..sources.lsl.source import Lsl

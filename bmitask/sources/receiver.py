@@ -231,7 +231,8 @@ class Receiver:
                 # After a hitch, the time that was asked for is all that the read vouches for.
                 waited_out = health.samples - before < demand.samples and demand.until <= now
                 with self._consuming:
-                    consumer.has_all_until(max(began, demand.until) if waited_out else began)
+                    if not self._stopping.is_set():
+                        consumer.has_all_until(max(began, demand.until) if waited_out else began)
 
     def _pass_on(self, admitted: Iterable[Received]) -> None:
         with self._consuming:
