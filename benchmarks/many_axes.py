@@ -1,9 +1,10 @@
 """How the time to fit `auto` grows with the number of axes, beside `wiener`'s, and their accuracy.
 
-Usage: python benchmarks/many_axes.py [REPEATS]
+Usage: python benchmarks/many_axes.py [REPEATS [UPDATES]]
 
 The axes wander independently, which is the hardest case for a small network. Each time is
 processor time, and each figure is the median over the repeats, which have different seeds.
+UPDATES is the setting `decoder.updates` of `auto`.
 """
 
 import sys
@@ -31,23 +32,24 @@ def made_up(axes, seed):
     return bmitask.Recording(spikes, values, BIN_WIDTH, axes=[f"joint_{n}" for n in range(axes)])
 
 
-def seconds_and_score(name, recording):
+def seconds_and_score(name, recording, updates):
     training, test = split(recording)
+    settings = {"updates": updates} if name == "auto" else {}
     began = time.process_time()
     with offline_fits(), shown_if_slow(None):
-        decoder = bmitask.create_decoder(name).fit(training)
+        decoder = bmitask.create_decoder(name, **settings).fit(training)
     seconds = time.process_time() - began
     return seconds, r_squared_by_axis(test.position, decoder.decode(test.spikes).position).mean()
 
 
-def main(repeats):
+def main(repeats=3, updates=500):
     header = ["Axes", "Fit of `auto` (s)", "÷ that on 2 axes", "÷ `wiener`'s"]
     header += [f"R² of `{name}`" for name in DECODERS]
     print("| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
     first = None
     for axes in AXES:
         runs = [
-            [seconds_and_score(name, made_up(axes, seed)) for name in DECODERS]
+            [seconds_and_score(name, made_up(axes, seed), updates) for name in DECODERS]
             for seed in range(repeats)
         ]
         (ours, peer), scores = np.median(runs, axis=0).T
@@ -58,4 +60,4 @@ def main(repeats):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 3)
+    main(*map(int, sys.argv[1:]))

@@ -31,6 +31,7 @@ LEAST_TURN_CC_GAIN = 0.075
 """A slight turn between a large axis and a small one could mend a mere change of gain."""
 MOST_IN_SPACE = 3
 """A turn of more axes than this is free enough to mend some drift, so it must halve the error."""
+MOST_MATCHED_BY_CHANCE = 8
 BLOCKS, SHORTEST_BLOCK, SIGNIFICANCE = 20, 3, 1e-3
 LONGEST_DELAY = 0.5
 """In seconds. On a circular path, an estimate that is merely late looks turned."""
@@ -63,11 +64,11 @@ def find_mismatch(test: Recording, decoded: Array) -> Mismatch | None:
     reached = 1 - evidence.errors(evidence.decoded @ matrix).mean()
     if not len(changed) or reached < LEAST_R2:
         return None
-    # Unless nearly all the axes are decoded as they should be, nothing vouches for the decoder.
-    if 4 * len(changed) > len(moving):
+    # Axes that are decoded as they should be vouch for the decoder, as do many that match others.
+    mixed = np.count_nonzero(matrix, axis=0).max()
+    if 4 * len(changed) > len(moving) and (mixed > 1 or len(moving) <= MOST_MATCHED_BY_CHANCE):
         fresh = 1 - evidence.errors(_fitted_afresh(test, evidence.true)).mean()
-        is_free = np.count_nonzero(matrix, axis=0).max() > MOST_IN_SPACE
-        if reached < (LEAST_OF_FRESH_IF_FREE if is_free else LEAST_OF_FRESH) * fresh:
+        if reached < (LEAST_OF_FRESH_IF_FREE if mixed > MOST_IN_SPACE else LEAST_OF_FRESH) * fresh:
             return None
     whole = np.eye(len(axes))
     whole[np.ix_(moving, moving)] = matrix
@@ -91,17 +92,23 @@ class _Evidence:
     def best_matrix(self, units: Array) -> Array:
         matrix = np.eye(len(units))
         for columns, part in self._reorderings():
-            if self._explains(columns, self.decoded[:, columns] @ part, least_cc_gain=0):
+            decoded = self.decoded[:, columns]
+            if self._explains(columns, decoded, decoded @ part, least_cc_gain=0):
                 matrix[np.ix_(columns, columns)] = part
         estimate = self.decoded @ matrix
         for columns in map(np.array, self._turnable(units, estimate)):
-            turned, own = self._turned_by_other_blocks(columns), np.ix_(columns, columns)
-            left = self.errors(turned, columns).mean()
-            simpler = self.errors(estimate[:, columns], columns).mean()
+            own, simpler = np.ix_(columns, columns), estimate[:, columns]
+            if not np.allclose(np.square(matrix[own]).sum(axis=0), 1):
+                continue  # It would cut a swap in two.
+            turned = self._turned_by_other_blocks(columns)
+            left, was = (self.errors(each, columns).mean() for each in (turned, simpler))
+            # A turn may refine a change of the same axes, but draws no others in without cause.
+            refines = (matrix[own].diagonal() != 1).all()
+            before = self.decoded[:, columns] if refines else simpler
             if (
-                left < (0.95 if len(columns) <= MOST_IN_SPACE else 0.5) * simpler
-                and np.allclose(np.square(matrix[own]).sum(axis=0), 1)  # It cuts no swap in two.
-                and self._explains(columns, turned, least_cc_gain=LEAST_TURN_CC_GAIN)
+                left < (0.95 if len(columns) <= MOST_IN_SPACE else 0.5) * was
+                and self._cc_gain(columns, simpler, turned) > LEAST_TURN_CC_GAIN / 4
+                and self._explains(columns, before, turned, least_cc_gain=LEAST_TURN_CC_GAIN)
             ):
                 matrix[own] = _turn(self.decoded[:, columns], self.true[:, columns])
                 estimate[:, columns] = turned
@@ -144,20 +151,20 @@ class _Evidence:
             turned[own] = decoded[own] @ _turn(decoded[~own], true[~own])
         return turned
 
-    def _explains(self, columns: Array, estimate: Array, *, least_cc_gain: float) -> bool:
-        true, decoded = self.true[:, columns], self.decoded[:, columns]
-        before, each = self.errors(decoded, columns).mean(), self.errors(estimate, columns)
-        cc_gain = np.nan_to_num(correlation(true, estimate)) - np.nan_to_num(
-            correlation(true, decoded)
-        )
-        delayed = (self.errors(np.roll(decoded, -n, axis=0), columns).mean() for n in self._delays)
+    def _explains(self, columns: Array, before: Array, after: Array, least_cc_gain: float) -> bool:
+        error, each = self.errors(before, columns).mean(), self.errors(after, columns)
+        delayed = (self.errors(np.roll(before, -n, axis=0), columns).mean() for n in self._delays)
         return bool(
-            before - each.mean() >= max(LEAST_GAIN, LEAST_SHARE * before)
+            error - each.mean() >= max(LEAST_GAIN, LEAST_SHARE * error)
             and each.max() <= 1 - LEAST_OWN_R2
-            and cc_gain.mean() > least_cc_gain
-            and self._p_value(columns, estimate) < SIGNIFICANCE / len(self._variance) ** 2
+            and self._cc_gain(columns, before, after) > least_cc_gain
+            and self._p_value(columns, after) < SIGNIFICANCE / len(self._variance) ** 2
             and min(delayed) > each.mean() + LEAST_GAIN / 2
         )
+
+    def _cc_gain(self, columns: Array, before: Array, after: Array) -> float:
+        old, new = (np.nan_to_num(correlation(self.true[:, columns], e)) for e in (before, after))
+        return float((new - old).mean())
 
     def _p_value(self, columns: Array, estimate: Array) -> float:
         """That of a positive correlation within blocks, which two slow wanderings don't have."""

@@ -47,7 +47,7 @@ def reordering(order, flipped=()):
 @pytest.mark.parametrize(
     "matrix",
     [
-        *map(turn, (35, -60, 135)),
+        *map(turn, (35, -60, 72, 135)),
         turn(50) * [1, -1],
         turn(60, 3, (0, 2)),
         turn(-45, 14, (3, 9)),
@@ -79,6 +79,14 @@ def test_swaps_and_flips_are_recovered_exactly_on_any_scales(matrix):
     true, decoded = decoded_well(len(matrix))
     scales = np.geomspace(1e-3, 1e3, len(matrix))
     np.testing.assert_array_equal(found(true * scales @ matrix, decoded * scales).matrix, matrix)
+
+
+def test_a_flip_draws_in_no_axis_that_drift_has_slightly_mixed_with_it():
+    true, decoded = decoded_well(14)
+    matrix = reordering(range(14), [3])
+    np.testing.assert_array_equal(
+        found(true @ matrix, decoded @ turn(17, 14, (3, 9))).matrix, matrix
+    )
 
 
 def test_an_axis_that_never_moves_hides_nothing():
