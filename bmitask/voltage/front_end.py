@@ -128,7 +128,7 @@ class FrontEnd:
         if self._regression is not None:
             self._regression.begin()
         if self.noise is None:
-            self._end = self._flow.time + self._baseline.wanted
+            self._end_at(self._flow.time + self._baseline.wanted)
 
     def exclude(self, channels: Choice) -> None:
         """Leave these out of the reference, in place of those that were."""
@@ -309,7 +309,11 @@ class FrontEnd:
 
     def _next_bin(self) -> None:
         self._bins += 1
-        self._end = self._origin + round(self._bins * self.bin_width * self.rate)
+        self._end_at(self._origin + round(self._bins * self.bin_width * self.rate))
+
+    def _end_at(self, sample: int) -> None:
+        """A bin or a baseline ends with a sample that is still to come, however short it is."""
+        self._end = max(sample, self._flow.received + 1)
 
     def _end_bin(self) -> Array:
         """Its features, as one row."""
@@ -345,8 +349,8 @@ def last_bin_spikes(front: FrontEnd) -> tuple[tuple[Array, Array, int], bool]:
 
 def end_bin_after(front: FrontEnd, samples: int) -> None:
     """Make the present bin end after this many more samples. Later ones follow from there."""
-    front._end = front._origin = front._flow.received + samples
-    front._bins = 0
+    front._origin, front._bins = front._flow.received + samples, 0
+    front._end_at(front._origin)
 
 
 def _check_sizes(channels: int, rate: float, bin_width: float, settings: VoltageSettings) -> None:
@@ -360,3 +364,5 @@ def _check_sizes(channels: int, rate: float, bin_width: float, settings: Voltage
         )
     if not 0.001 <= bin_width <= 10:
         raise InputError(f"A bin is from 0.001 to 10 s wide, not {bin_width:g}. 50 ms is 0.05.")
+    if bin_width * rate < 1:
+        raise InputError(f"At {rate:g} Hz, a bin of {bin_width:g} s has no sample. Widen the bin.")

@@ -96,6 +96,13 @@ def test_a_flat_stretch_leaves_no_subnormal_numbers_and_an_overflow_is_survived(
     np.testing.assert_array_equal(bins[10:, 0], clean[10:, 0])
 
 
+def test_a_baseline_that_is_shorter_than_the_samples_that_wait_still_ends():
+    samples, front = array_voltage(4), FrontEnd(4, RATE)
+    front.push(samples[:50])
+    front.measure(0.001)
+    assert len(front.push(samples[50 : 51 + BIN])) == 1
+
+
 def test_a_bin_comes_with_its_last_sample():
     samples = array_voltage(4)
     front, _ = through(samples[:BASELINE])
@@ -215,6 +222,7 @@ def test_thresholds_are_measured_again_without_a_break_in_the_bins():
     [
         (lambda: FrontEnd(4, 8000), "narrow the band"),
         (lambda: FrontEnd(4, RATE, 50), "50 ms is 0.05"),
+        (lambda: FrontEnd(4, 500, 0.001, band=(10, 100)), "has no sample"),
         (lambda: FrontEnd(0, RATE), "channels"),
         (lambda: FrontEnd(4, RATE, referense="none"), "reference"),
         (lambda: FrontEnd(4, RATE, threshold=4.5), "voltage.threshold"),
