@@ -17,8 +17,10 @@ from .later_day.encoding import SHARED_FACTORS, Day, noise_floor, shared_factors
 from .later_day.memory import Memory, memory_of
 
 DURATION, SEGMENT = 300.0, 10.0
-UNEXPLAINED = 0.4
-"""The share of a movement's variance that a usual decoder misses."""
+UNEXPLAINED = 0.2
+"""The share of a movement's variance that a good decoder misses."""
+ROOT_VARIANCE = 0.33
+"""That of the square root of a Poisson count of a few spikes."""
 SHARED_TIME = 0.4
 """How long the activity that the units share takes to change, in seconds."""
 
@@ -59,6 +61,10 @@ def _statistics(decoder: Decoder, today: Recording) -> tuple[Array, Array, Array
     mean = values.mean(axis=0)
     count = min(SHARED_FACTORS, today.units // 4)
     loadings, noise = shared_factors(values - mean, count, noise_floor(values))
-    if (neutral := decoder.neutral_counts()) is not None and neutral.any():
-        mean = signed_root(neutral) if decoder.takes_root else neutral
+    neutral = decoder.neutral_counts()
+    if neutral is not None and neutral.any() and decoder.form == "counts":
+        # The earlier means are known, and the noise of counts is about Poisson.
+        mean = np.sqrt(neutral) if decoder.takes_root else neutral
+        poisson = np.sqrt(np.minimum(neutral, ROOT_VARIANCE) if decoder.takes_root else neutral)
+        loadings, noise = loadings * poisson / noise, poisson
     return mean, loadings, noise

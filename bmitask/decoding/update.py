@@ -34,7 +34,8 @@ from .later_day.stored import as_arrays
 from .loading import copy_decoder
 from .matching import require_match, require_targets
 
-FOLDS = 5
+FOLDS, FIRST_FOLDS = 5, 2
+"""New fits take most of the time, so they are given up if they lose in each of the first."""
 FEWEST_BINS = 30
 UNCHANGED_WEIGHT = 0.75
 """Another stretch of the same day gives the prior more weight than this."""
@@ -142,7 +143,7 @@ class _Update:
         # Where the channels show no change, it takes more than luck to replace the earlier decoder.
         is_better = _is_better(errors["updated"], errors["kept"], by=-2 if moved else 2)
         outcome = "updated" if is_better else "kept"
-        if (fresh := self._fresh_errors()) is not None:
+        if (fresh := self._fresh_errors(errors[outcome])) is not None:
             errors["fresh"] = fresh
             # A fit on a few reaches looks better on their neighbours than it will later.
             outcome = "fresh" if _is_better(fresh, errors[outcome], by=1) else outcome
@@ -181,11 +182,13 @@ class _Update:
         decoder.input_steps = decoder.input_steps._replace(day_map=self._map)
         return decoder
 
-    def _held_out(self, learn: Callable[[Recording], Decoder]) -> _HeldOut:
+    def _held_out(
+        self, learn: Callable[[Recording], Decoder], folds: range = range(FOLDS)
+    ) -> _HeldOut:
         data, found = self._calibration, []
         index = np.arange(len(data))
         gap = min(round(GAP / data.bin_width), len(data) // (4 * FOLDS))
-        for number, block in enumerate(steps(np.array_split(index, FOLDS))):
+        for number, block in enumerate(steps([np.array_split(index, FOLDS)[n] for n in folds])):
             decoder = learn(data[(index < block[0] - gap) | (index > block[-1] + gap)])
             bins = block[:MOST_HELD_OUT_BINS]
             part = data[max(bins[0] - round(WARM_UP / data.bin_width), 0) : bins[-1] + 1]
@@ -206,13 +209,20 @@ class _Update:
         total = np.where(np.isfinite(total), total, 1e12)
         return np.asarray(np.bincount(block, total) / np.bincount(block))
 
-    def _fresh_errors(self) -> Array | None:
-        """None if this kind of decoder can't be fitted on so little."""
-        try:
+    def _fresh_errors(self, to_beat: Array) -> Array | None:
+        """None if this kind can't be fitted on so little, or loses on the first blocks already."""
+
+        def errors_in(folds: range) -> Array:
             with offline_fits():
-                return self._errors(
-                    self._held_out(lambda part: self._earlier._copy_for_check().fit(part))
+                found = self._held_out(
+                    lambda part: self._earlier._copy_for_check().fit(part), folds
                 )
+            return self._errors(found)
+
+        try:
+            if ((first := errors_in(range(FIRST_FOLDS))) > to_beat[:FIRST_FOLDS]).all():
+                return None
+            return np.append(first, errors_in(range(FIRST_FOLDS, FOLDS)))
         except Exception:  # A lab's own may fail in any way, and the update doesn't need it.
             return None
 
@@ -242,7 +252,7 @@ class _Update:
                 quality = unchecked(explained(error))
             decoder.fit_quality = quality
         memory, seen, report["prior_weight"] = self._memory, decoder._as_model_sees(data), 1.0
-        decoder.notes, decoder.voltage = [], data.voltage
+        decoder.notes, decoder.voltage = [], data.voltage or decoder.voltage
         if not is_kept:
             self._learn(data)
             memory = memory._replace(latest=self._posterior.encoding)

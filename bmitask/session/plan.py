@@ -60,6 +60,8 @@ class Plan:
     """Whether its adaptation was turned on because its calibration is short."""
     earlier: EarlierDay | None = None
     """What the calibration of the session's own decoder starts from, or is compared with."""
+    adaptation_unset: bool = False
+    """Whether the user left ``adaptation.method`` to its default, also on the days before."""
     signals: Mapping[str, WantedSignal] = field(default_factory=dict)
 
     @property
@@ -89,6 +91,8 @@ class Plan:
             extra["scoring"] = self.scoring
         if self.learns_on:
             extra["learns_on"] = True
+        if self.adaptation_unset:
+            extra["adaptation_unset"] = True
         if self.neurons_seed is not None:
             extra["neurons_seed"] = self.neurons_seed
         if self.decoder is not None and not self.decoder.blueprint.is_plain:
@@ -166,6 +170,16 @@ def make_plan(
     first = task_of(table["task"], blueprint)
     table["task"] = {"name": first.name} | first.settings.model_dump(mode="json")
     table["decoder"] = {} if chosen is None else chosen.settings.model_dump(mode="json")
+    adaptation = table.get("adaptation", {})
+    unset = "method" not in adaptation or (
+        resume is not None
+        and resume.adaptation_unset
+        and adaptation["method"] == "none"
+        and "method" not in own.get("adaptation", {})
+    )
+    if unset and earlier and earlier.updates:  # Whether it learns on is then decided below.
+        kept = {key: v for key, v in adaptation.items() if key != "method" and v is not None}
+        table["adaptation"] = kept
     checked = Settings.from_table(table)
     if learns_on := not blocks.others and _should_learn_on(checked, chosen, hand_law is not None):
         had = min(checked.calibration.duration, SHORT_CALIBRATION)
@@ -195,6 +209,7 @@ def make_plan(
         task=first,
         learns_on=learns_on,
         earlier=earlier,
+        adaptation_unset=unset and chosen is not None,
         signals=wanted,
     )
 

@@ -84,6 +84,10 @@ class Resumed:
         table = _as_chosen(session.settings)
         if session.info.get("learns_on"):  # The next session decides that for itself.
             del table["adaptation"]["method"], table["adaptation"]["duration"]
+        self.adaptation_unset = bool(session.info.get("adaptation_unset"))
+        """Whether its ``adaptation.method`` was only the default, and not the user's choice."""
+        if not same_array:
+            table.get("calibration", {}).pop("update", None)
         if same_seed:
             table["repeat"] += 1
         else:

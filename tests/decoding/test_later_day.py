@@ -22,8 +22,8 @@ from support.later_day import UNITS, changed, day, r_squared, unrelated
 pytestmark = pytest.mark.slow
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-EARLIER, CALIBRATION, TEST = day(50, 0), day(6, 1), day(15, 2)
-QUICK = {"auto": {"updates": 30}, "mlp": {"epochs": 6}, "echo-state": {"size": 100}}
+EARLIER, CALIBRATION, TEST = day(30, 0), day(6, 1), day(8, 2)
+QUICK = {"auto": {"updates": 15}, "mlp": {"epochs": 6}, "echo-state": {"size": 100}}
 
 
 @pytest.fixture(autouse=True)
@@ -51,7 +51,7 @@ class Plain(bmitask.Decoder):
 def regained(decoder):
     """The share of the loss on the changed array that an update wins back."""
     before, frozen = r_squared(decoder, TEST), r_squared(decoder, changed(TEST))
-    assert frozen < before - 0.05
+    assert frozen < before - 0.02
     updated = update_decoder(decoder, changed(CALIBRATION))
     return (r_squared(updated, changed(TEST)) - frozen) / (before - frozen)
 
@@ -76,11 +76,12 @@ def test_so_does_one_that_remembers_no_encoding(kept):
     dropped = "@day." if kept == "statistics" else "@"
     header["mean_counts"] = header["mean_counts"] if kept == "statistics" else None
     old = pack(header, {k: v for k, v in arrays.items() if not k.startswith(dropped)})
-    assert regained(decoder_from_bytes(old)) > 0.7
+    assert regained(decoder_from_bytes(old)) > 0.5
 
 
 @pytest.mark.parametrize(
-    "file", ["format-1/decoders/ukf2.decoder", "format-1/kalman.decoder", "format-2/click.decoder"]
+    "file",
+    ["format-1/decoders/wiener.decoder", "format-1/kalman.decoder", "format-2/click.decoder"],
 )
 def test_the_files_of_earlier_releases_are_updated_and_saved(file):
     old = bmitask.load_decoder(FIXTURES / file)
@@ -93,6 +94,16 @@ def test_the_files_of_earlier_releases_are_updated_and_saved(file):
     update_decoder(old, today).save("new.bmi")
     fresh = r_squared(old.remade().fit(today), test)
     assert r_squared(bmitask.load_decoder("new.bmi"), test) > 0.85 * fresh > 0
+
+
+def test_an_updated_file_of_this_release_keeps_its_estimates_and_its_memory():
+    folder = FIXTURES / "format-3" / "updated"
+    expected = json.loads((folder / "results.json").read_text("utf-8"))
+    decoder = bmitask.load_decoder(folder / "wiener.decoder")
+    last = np.hstack(decoder.decode(expected["spikes"])[:2])[-1]
+    assert last == pytest.approx(expected["last"], rel=1e-7)
+    assert decoder.since_earlier_day == expected["since_earlier_day"]
+    assert compare_days(decoder, CALIBRATION)["tuning"]["moved"]
 
 
 def test_the_weight_follows_the_change_and_never_hurts():

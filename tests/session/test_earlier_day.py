@@ -10,6 +10,8 @@ from bmitask.decoding.later_day.report import has_moved
 from bmitask.session.plan import make_plan
 from bmitask.session.play import plan_game
 from bmitask.session.resume import Resumed
+from support.command import run
+from support.lsl import PATIENT, background, unique_name
 
 pytestmark = pytest.mark.slow
 
@@ -50,6 +52,19 @@ def test_it_updates_replays_and_says_what_moved(monday):
     assert not has_moved(wednesday)
 
 
+def test_a_live_session_updates_and_replays(monday):
+    name, neurons = unique_name(), ("count=40", "depth=10")
+    array = [f"--set=neurons.{each}" for each in neurons]
+    array += ["--set=faults.dead=0.2", "--set=faults.overnight=true"]
+    options = ["--headless", "--duration", "2", "--set", "calibration.duration=6", "--out", "live"]
+    with background("stream", "--name", name, *array):
+        said = run("live", "--resume", monday, "--stream", name, *options, *PATIENT)
+    assert "Of those, 8 fell silent" in said.stderr
+    session = bmitask.load_session("live")
+    assert session.scores()["since_earlier_day"]["outcome"] == "updated"
+    assert session.verify().identical
+
+
 def test_an_unchanged_array_keeps_its_decoder(monday):
     report = resumed(monday, SHORT).scores()["since_earlier_day"]
     assert report["prior_weight"] > 0.9
@@ -72,6 +87,17 @@ def test_a_new_fit_is_still_to_be_had_and_the_days_are_compared(monday):
 def test_a_long_calibration_fits_anew_unless_asked(monday, settings, updates):
     plan = make_plan(None, None, settings, resume=Resumed(monday, same_seed=True))
     assert plan.earlier.updates == updates
+
+
+def test_it_learns_on_after_an_update_unless_the_user_has_said(monday):
+    def learns_on(day, settings):
+        short = {"calibration.duration": 20, "calibration.mode": "watch"} | settings
+        return make_plan(None, None, short, resume=Resumed(day, same_seed=True)).learns_on
+
+    assert learns_on(monday, {})
+    assert not learns_on(monday, {"calibration.update": False})
+    assert not learns_on(monday, {"adaptation.method": "none"})
+    assert not learns_on(resumed(monday, SHORT), {})
 
 
 def test_a_game_has_new_neurons_and_so_no_earlier_day(monday):

@@ -95,7 +95,7 @@ def rate_change(earlier: Rates, today: Rates, layout: Channels, compared: Array)
     usual = earlier.mean[compared].sum() / count if layout.form == "counts" else 1.0
     return {
         "moved": bool(moved),
-        "rms_change": size / usual if usual > 0 else 0.0,
+        "rms_change": float(size / usual) if usual > 0 else 0.0,
         "relative_to": "mean" if layout.form == "counts" else "sd",
         "changed": np.unique(np.flatnonzero(changed) % layout.distinct).tolist(),
         "silent": np.unique(np.flatnonzero(silent) % layout.distinct).tolist(),
@@ -147,8 +147,9 @@ def _ignored_patterns(earlier: Tuning, encoding: Encoding, compared: Array) -> A
     loadings = (encoding.loadings / np.sqrt(1 + (encoding.loadings**2).sum(axis=0)))[:, compared]
     tuned = np.linalg.svd(earlier.explored @ earlier.weights[:, compared], full_matrices=False)
     strong, shared = tuned.Vh[tuned.S[0] / 3 < tuned.S], loadings[len(earlier.weights) :]
-    patterns = np.vstack([np.ones(compared.sum()), shared - shared @ strong.T @ strong])
-    return np.linalg.qr(patterns[: compared.sum() // 4].T).Q
+    strongest = np.linalg.svd(shared - shared @ strong.T @ strong, full_matrices=False).Vh
+    patterns = np.vstack([np.ones(compared.sum()), strongest])
+    return np.linalg.qr(patterns[: compared.sum() // 8].T).Q
 
 
 def describe_change(change: Change) -> str:
@@ -166,11 +167,16 @@ def _describe_rates(rates: Change | None) -> str:
         f"The channels' rates have moved by {rates['rms_change']:.0%} of {usual} (RMS) since the "
         f"earlier day, and clearly on {len(rates['changed'])} of {rates['channels']} channels"
     )
-    if 0 < len(rates["changed"]) <= MOST_LISTED:
-        text += f": {as_ranges(rates['changed'])}"
-    if 0 < len(rates["silent"]) <= MOST_LISTED:
-        return f"{text}. Now silent: {as_ranges(rates['silent'])}."
-    return f"{text}. {len(rates['silent'])} are now silent." if rates["silent"] else f"{text}."
+    text += f"{_listed(rates['changed'])}."
+    if silent := rates["silent"]:
+        text += f" Of those, {len(silent)} fell silent{_listed(silent)}."
+    return text
+
+
+def _listed(numbers: list[int]) -> str:
+    if not 0 < len(numbers) <= MOST_LISTED:
+        return ""
+    return f" (number{'s' * (len(numbers) > 1)} {as_ranges(numbers)})"
 
 
 def _describe_tuning(tuning: Change | None) -> str:
