@@ -146,7 +146,7 @@ class _Evidence:
     def _turned_by_other_blocks(self, columns: Array) -> Array:
         """A turn of many axes could fit noise, so no bin is judged by a turn fitted to it."""
         true, decoded = self.true[:, columns], self.decoded[:, columns]
-        turned = np.empty_like(decoded)
+        turned: Array = np.empty_like(decoded)
         for own in (self._block * _FOLDS // BLOCKS == fold for fold in range(_FOLDS)):
             turned[own] = decoded[own] @ _turn(decoded[~own], true[~own])
         return turned
