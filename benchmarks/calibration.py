@@ -31,9 +31,8 @@ DRIFTS = (0, 40, 80)
 """The SD of each neuron's turn overnight, in degrees."""
 
 
-def run(decoder, settings, seed, duration=120):
+def run(decoder, settings, seed, duration=120, task="center-out-realistic"):
     watched = {"calibration.mode": "watch"} | settings
-    task = "center-out-realistic"
     return run_unlogged(simulation_plan(task, decoder, watched, duration=duration, seed=seed))
 
 
@@ -76,6 +75,24 @@ def updated_next_day():
     row("Said to have moved", (f"{sum(map(has_moved, each))} of {len(SEEDS)}" for each in reports))
 
 
+def updated_by_hand():
+    """In plain `center-out`, calibrated by hand, after which a decoder doesn't learn on."""
+    day = {"repeat": 1, "faults.drift": 40, "faults.overnight": True}
+    update = day | {"calibration.update": True, "calibration.duration": 20}
+
+    def by_hand(decoder, settings, seed, duration=120):
+        return run(decoder, {"calibration.mode": "auto"} | settings, seed, duration, "center-out")
+
+    yesterday = [by_hand("kalman", {}, seed, duration=1).decoder for seed in SEEDS]
+    full, updated, frozen = (
+        np.mean(list(map(bit_rate, map(by_hand, decoders, repeat(settings), SEEDS))))
+        for decoders, settings in ((repeat("kalman"), day), (yesterday, update), (yesterday, day))
+    )
+    print(
+        f"\nBy hand, at 40°: updated {updated / full:.0%} and frozen {frozen / full:.0%} of full."
+    )
+
+
 def offline(parts, seconds, adaptation):
     """The mean R² in velocity, over five stretches of the training part."""
     training, test = parts
@@ -111,6 +128,7 @@ def main():
     print(f"\nUntil a plateau: {rates.mean():.2f} bit/s, after {np.sort(took).round()} s.")
     next_day()
     updated_next_day()
+    updated_by_hand()
     heading("R² in velocity", lengths)
     for name, parts in (("stevenson2011", real_data.stevenson()), ("reaches", real_data.reaches())):
         for label, adaptation in (("", None), (", learning on", AdaptationSettings(method="rml"))):
