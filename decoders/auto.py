@@ -203,7 +203,8 @@ class Auto(Decoder):
         if self.axis_scale is None:
             return {}
         zero = self._centred(np.zeros(len(self.axes)))
-        bounded = (centred.position >= zero).all(axis=0) & [not a.is_length for a in self.axes]
+        is_length = np.array([axis.is_length for axis in self.axes])
+        bounded = (centred.position.min(axis=0) >= zero) & ~is_length
         # The margin keeps the rounding on the way back from going below zero.
         floor = np.where(bounded, zero + 1e-12 * np.abs(zero), np.finfo(float).min)
         return {"floor": floor} if bounded.any() else {}

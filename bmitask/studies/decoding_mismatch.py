@@ -142,8 +142,7 @@ def _message(row: dict[str, Any]) -> str:
     return (
         f"The test data's axes don't match the decoder's: {row['description']}. With that undone, "
         f"R² would be {matched:.2f}, and not {row['r2']:.2f}."
-        + offset
-        * (centred - matched >= NOTABLE_OFFSET)
+        + (offset if centred - matched >= NOTABLE_OFFSET else "")
     )
 
 
