@@ -19,6 +19,7 @@ from bmitask.subject.reaches import Reaches
 
 TRAINING, ADAPTING = (160, 319), (517, 644)
 BLOCKS = {"the same decoder": (910, 1267), "stabilised": (645, 779), "perturbed": (780, 909)}
+METHODS = "normalise", "stabilise", "auto"
 PUSHING = slice(4, 14)
 """The bins of a trial in which the monkey pushes straight at the target."""
 
@@ -95,9 +96,7 @@ def direction_errors(data, alter):
         turns = (ridge.predict(means) @ (1, 1j)) / (targets @ (1, 1j))
         return float(np.abs(np.angle(turns, deg=True)).mean())
 
-    perturbed = {
-        method: error(BLOCKS["stabilised"], method) for method in ("normalise", "stabilise")
-    }
+    perturbed = {method: error(BLOCKS["stabilised"], method) for method in METHODS}
     return error(BLOCKS["the same decoder"]), error(BLOCKS["stabilised"]), perturbed
 
 
@@ -114,8 +113,10 @@ def main():
         times = ("–" if found[key] is None else f"{found[key]:.3f}" for key in keys)
         label = "{}–{}, {}".format(*BLOCKS[name], name)
         print("|", " | ".join([label, *rates, *times, f"{training_mean:.3f}"]), "|")
-    print("\n| Counts of 645–779 | Error, 910–1267 | 645–779 | `normalise` | `stabilise` |")
-    print("|---" * 5 + "|")
+    print(
+        "\n| Counts of 645–779 | Error, 910–1267 | 645–779 | `normalise` | `stabilise` | `auto` |"
+    )
+    print("|---" * 6 + "|")
     for label, alter in (("as stored", np.asarray), ("with the instability", data.perturbed)):
         sound, spoiled, adapted = direction_errors(data, alter)
         cells = (f"{e:.1f}° ({(spoiled - e) / (spoiled - sound):.0%})" for e in adapted.values())

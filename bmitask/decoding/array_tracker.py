@@ -86,13 +86,14 @@ class ArrayTracker:
         if self._changed_suddenly():
             windows.forget()
         today = self._today = windows.moments(half_life)
-        seconds = today.sample_size * windows.duration
+        # A subject in control pushes against a bias, and harder through a weak decoder. So however
+        # long that has gone on, the factors' mean and covariance needn't be the calibration's.
+        seconds = 0.0 if in_loop else today.sample_size * windows.duration
         self.scale, left = rescaling(self.model, today, windows.bins)
         if today.sample_size > FEWEST_WINDOWS:
             yield
         self._offsets.fit(self.scale * today.mean, loadings, today.sample_size, seconds)
-        # A subject who is in control makes up for a weak decoder, which mustn't then be undone.
-        share = 0.0 if in_loop else seconds / (seconds + _RESTORING_TIME)
+        share = seconds / (seconds + _RESTORING_TIME)
         # Where channels have kept their gain and loadings, factors that differ show another task.
         doubt = loadings.width + np.mean(np.log(self.scale) ** 2)
         restored = self.model.loadings @ loadings.restoring(

@@ -66,11 +66,16 @@ class Offsets:
         self._width, self._widths = 0.1, np.full(units, 0.1)
 
     def fit(self, shift: Array, fitted: "Loadings", count: float, seconds: float) -> None:
-        """``shift`` is the mean of ``count`` windows, which lasted ``seconds``."""
+        """``shift`` is the mean of ``count`` windows.
+
+        The factors' mean is taken to have evened out for ``seconds``, which may be 0.
+        """
         loadings, error = fitted.values, fitted.private / count
         identity = np.eye(loadings.shape[1])
         steadiness = max(1 - self._width / (_WIDESPREAD * float(np.median(fitted.private))), 0)
-        factor_width = usual = min(_FACTOR_TIME / seconds + _OTHER_TASK * steadiness, 1)
+        factor_width = usual = min(
+            _FACTOR_TIME / max(seconds, _FACTOR_TIME) + _OTHER_TASK * steadiness, 1
+        )
         for _ in range(3):
             weighted = loadings.T / (self._widths + error)
             uncertainty = np.linalg.inv(identity / factor_width + weighted @ loadings)

@@ -148,7 +148,8 @@ class Realignment:
         cursor: Array | None,
         reaching: bool,
     ) -> None:
-        chooses, in_loop = settings.method == "auto", cursor is not None
+        # Where no bias can be found from the cursor, the tracker must go by the channels alone.
+        chooses, in_loop = settings.method == "auto", cursor is not None and self._bias is not None
         if cursor is not None and self._bias is not None and not self._leaves_alone:
             rate, centred = 1 / self._weight, self._mapped(values - self._mean)
             # Whatever the task, a cursor that stays on the screen has a mean velocity of zero.

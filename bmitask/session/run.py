@@ -257,7 +257,7 @@ class Run:
             _log_extras(self.log, frame.decoded)
         if frame.events and self.decoder and any(k == "decoder-restart" for k, _ in frame.events):
             self.restarts.add(frame.tick, self.decoder, in_control=frame.block.control == "decoder")
-        if self.decoder and self.decoder.realignment:
+        if self.log is not None and self.decoder and self.decoder.realignment:
             for choice in self.decoder.realignment.untold():
                 self.supervisor.report("realignment", choice.sentence(), **choice._asdict())
 

@@ -169,6 +169,8 @@ def test_degenharts_monkey_is_predicted_and_its_instability_is_taken_back():
     assert results["perturbed"]["predicted_success_rate"] < 0.25
     for alter in (np.asarray, data.perturbed):
         sound, spoiled, adapted = script["direction_errors"](data, alter)
+        if alter is np.asarray:  # These counts are a sound array's, which `auto` may leave alone.
+            assert adapted.pop("auto") <= spoiled
         assert max(adapted.values()) < sound + 0.2 * (spoiled - sound)
 
 
