@@ -69,9 +69,9 @@ def trends():
 
 def adaptation():
     heading("Array", "`adaptation.method`", "Targets in the fifth minute", "In all five")
-    cases = [("drift", 0, method) for method in ("none", "normalise", "stabilise")]
+    cases = [("drift", 0, "none")]
     cases += [("drift", 80, method) for method in ("none", "smoothbatch", "rml")]
-    cases += [("baseline_shift", 8, method) for method in ("none", "normalise", "stabilise", "rml")]
+    cases += [("baseline_shift", 8, method) for method in ("none", "rml")]
     for fault, size, method in cases:
         settings = {f"faults.{fault}": size, "adaptation.method": method}
         runs = tallies("kalman", settings)

@@ -50,6 +50,25 @@ class ChannelModel(NamedTuple):
         return cls(mean, spread, noise, loadings, private, _ASSUMED_WINDOWS)
 
 
+def is_whole(stored: Mapping[str, Array]) -> bool:
+    """Whether a file's statistics of windows, if it has any, are finite and fit together."""
+    units = len(stored["mean"])
+    saved = stored.get("now_windows", np.zeros((0, 2, units)))
+    if saved.shape[1:] != (2, units) or not np.isfinite(saved).all():
+        return False
+    if "window_loadings" not in stored:
+        return True
+    parts = [stored.get(f"window_{key}", np.array(np.nan)) for key in ChannelModel._fields]
+    _, spread, _, loadings, private, count = parts
+    factors = max(loadings.size // units, 1)
+    shapes = [(units,), (units,), (units,), (units, factors), (units,), ()]
+    return (
+        [part.shape for part in parts] == shapes
+        and all(np.isfinite(part).all() for part in parts)
+        and all((part > 0).all() for part in (spread, private, count))
+    )
+
+
 def bins_in_window(bin_width: float) -> int:
     return max(round(WINDOW / bin_width), 2)
 

@@ -12,7 +12,7 @@ from .array_tracker import ArrayTracker
 from .batch_alignment import BatchAlignment
 from .bias import VelocityBias, bias_reference
 from .channel_changes import LARGEST_RESCALING
-from .channel_model import ChannelModel, window_reference
+from .channel_model import ChannelModel, is_whole, window_reference
 from .factors import Factors, fit_factors
 from .later_day.day_map import signed_root
 from .realignment_choice import Choice
@@ -211,3 +211,5 @@ def check_method(
             f"This '{decoder}' wasn't saved with the statistics that {method} needs. Fit it "
             f"again{', on at most 2,048 units' * (method == 'stabilise')}."
         )
+    if stored is not None and not is_whole(stored):
+        raise InputError(f"This '{decoder}' has damaged statistics of its channels. Fit it again.")
