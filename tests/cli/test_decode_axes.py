@@ -78,9 +78,14 @@ def test_nothing_speaks_of_lengths(command, options):
 
 def test_a_fitted_decoder_keeps_to_its_axes(command):
     assert "for biceps, FCR." in command("fit", "--axes 0,3 --out a.bmi")
-    assert command("decode", "--axes 0,3 --decoder a.bmi --json")["results"][0]["r2"] > 0.3
-    with pytest.raises(InputError, match=r"\[biceps, FCR\], but .* \[FCR, biceps\]"):
-        bmitask.decode("data.npz", "a.bmi", position="emg", axes=[3, 0])
+    in_order, reversed_ = (
+        command("decode", f"--axes {axes} --decoder a.bmi --json")["results"][0]["r2"]
+        for axes in ("0,3", "3,0")
+    )
+    assert in_order > 0.3
+    assert reversed_ == pytest.approx(in_order)
+    with pytest.raises(InputError, match=r"\[biceps, FCR\], but .* \[FCR, <b>deltoid\]"):
+        bmitask.decode("data.npz", "a.bmi", position="emg", axes=[3, 2])
 
 
 def test_python_chooses_among_a_recordings_axes_and_shows_them_on_the_page(tmp_path):
