@@ -14,6 +14,7 @@ from ..session.run import Run
 from ..session.run_session import Attachment
 from ..session.session_window import Panel, SessionWindow
 from ..session.simulate import Simulation, brain_of
+from ..session.wait_screen import show_wait
 from .decoder_switch import DecoderSwitch
 from .neuron_panel import NeuronPanel
 from .personal_bests import PersonalBest
@@ -94,8 +95,7 @@ def play_on_rig(
     outputs.open_device(plan)
     if not (plan.signals or isinstance(hand, str)):
         return play_game(window, plan, hand, out, [outputs.attach])
-    from ..session.live import show_wait  # Only now is liblsl needed.
-    from ..session.side_signals import SideSignals
+    from ..session.side_signals import SideSignals  # Only now is liblsl needed.
 
     with SideSignals(plan, outputs.supervisor, hand if isinstance(hand, str) else None) as signals:
         signals.connect(partial(show_wait, window, "Looking for the side signals."))

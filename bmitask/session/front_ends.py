@@ -2,13 +2,17 @@
 
 import time
 from base64 import b64encode
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ..core.channels import Channels
 from ..core.errors import InputError
+from ..decoding.base import Decoder
 from ..loop.frame import Frame
+from ..settings.voltage import VoltageSettings
 from ..sources.arrays import Arrays
 from ..voltage.front_end import FrontEnd
 from ..voltage.waveform_scope import WaveformScope
@@ -18,6 +22,28 @@ BANK = 128
 """The most channels whose waveforms are kept at once."""
 SCOPE_TIME = 5.0
 """Waveforms are kept only for this many seconds after the console has asked for them."""
+
+
+def stored_thresholds(
+    fitted: Decoder | None,
+    channels: Channels,
+    settings: VoltageSettings,
+    streams: int,
+    say: Callable[[str], None],
+) -> Sequence[Mapping[str, Any]]:
+    """The thresholds that the decoder brings, unless they are to be measured again."""
+    if channels.voltage is None:
+        return []
+    stored = fitted.voltage["arrays"] if fitted and fitted.voltage else []
+    if stored and len(stored) != streams:
+        raise InputError(
+            f"The decoder was fitted on {len(stored)} arrays, each with its own reference, and "
+            f"here there are {streams}. Give a --stream for each, in the same order."
+        )
+    if stored and not (settings.remeasure or channels.skipped):
+        return list(stored)
+    say(f"The first {settings.baseline:g} s of voltage set the thresholds (voltage.baseline).")
+    return []
 
 
 class FrontEnds:

@@ -17,9 +17,9 @@ import bmitask
 from bmitask.decoding.loading import copy_decoder
 from bmitask.session.connect_streams import connect
 from bmitask.session.front_ends import FrontEnds
-from bmitask.session.live import HealthRecord
 from bmitask.session.plan import make_plan
 from bmitask.session.run import Run
+from bmitask.session.stream_record import HealthRecord
 from bmitask.sources.liblsl import pylsl
 from bmitask.sources.lsl.discovery import Wanted, describe, visible
 from bmitask.sources.session_input import StreamSource
