@@ -22,6 +22,8 @@ from .timing import Received
 
 READER_WAIT = 5.0
 """A reader that connects within this many seconds gets the very first sample."""
+SETTLING = 0.2
+"""The first samples are held for this many seconds, since one arrival says little of the clock."""
 SMOOTHING = 5.0
 """The time in which the timestamps follow a change of the fitted clock, in seconds."""
 FASTEST_SLEW = 5e-4
@@ -60,6 +62,7 @@ class _Relay(ArrayConsumer):
         receiver, layout = connection
         super().__init__(layout, settings, health)
         self._changes, self._smooth = receiver.digital_changes, SmoothClock(layout.rate)
+        self._held, self._held_until = list[Received](), math.inf
         self._wanted, unit = wanted, receiver.description.unit
         self.sender = SpikeSender(
             name, layout.form, layout.units, 1 / layout.rate, layout.labels, "float32", unit
@@ -70,6 +73,17 @@ class _Relay(ArrayConsumer):
         )
 
     def add(self, received: Received) -> None:
+        self._held.append(received)
+        self._held_until = min(self._held_until, received.arrived + SETTLING)
+        self.has_all_until(received.arrived)
+
+    def has_all_until(self, moment: float) -> None:
+        if moment >= self._held_until:
+            held, self._held = self._held, []
+            for received in held:
+                self._send(received._replace(offset=held[-1].offset))
+
+    def _send(self, received: Received) -> None:
         if not (count := int(min(len(received.samples), self._wanted - self.sender.samples))):
             return
         stamps = self._smooth.stamps(received)
