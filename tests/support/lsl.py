@@ -67,7 +67,8 @@ class Inlet:
     """A reader in plain pylsl, as a recorder is."""
 
     def __init__(self, info):
-        self._inlet = pylsl.StreamInlet(info, 3000, recover=False, as_numpy=True)
+        length = 120 if info.nominal_srate() else 3000  # In seconds, or else hundreds of samples.
+        self._inlet = pylsl.StreamInlet(info, length, recover=False, as_numpy=True)
         self.description, self.lost = describe(self._inlet.info(30)), False
         self._inlet.open_stream(30)
 
