@@ -67,9 +67,9 @@ def begin(given, now):
     if given is not None and given.counts is not None:
         bins.append({"pushed": given.stamp, **latest["bin"], "woken": now})
 
-def emit(*arguments, original=RegularBinner._emit):
+def emit(*arguments, original=RegularBinner._emit, **options):
     latest["bin"] = {"pulled": latest["pulled"], "binned": local_clock()}
-    original(*arguments)
+    original(*arguments, **options)
 
 RegularBinner._emit = emit
 timed(StreamInlet, "pull_chunk", lambda _, now: latest.update(pulled=now))
