@@ -35,8 +35,9 @@ class Fixation:
         if self._holds(gaze):
             self._left_at = None
             return False
-        # By the samples' own times, so that a tracker which stalls in a blink fails nobody.
-        seen_at = self._ticks * self._tick - gaze.age
+        # By the samples' own times, so that nobody fails for a tracker that stalls in a blink, or
+        # for a loop that hurries through its ticks after a hitch.
+        seen_at = self._ticks * self._tick - gaze.age if gaze.taken is None else gaze.taken
         if self._left_at is None:
             self._left_at = seen_at
         return seen_at - self._left_at >= self.rules.blink - ROUNDING

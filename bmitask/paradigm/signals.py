@@ -15,12 +15,14 @@ class Reading(NamedTuple):
         age: The seconds since that sample was taken. It is infinite before the first.
         position: The values through ``signals.NAME.channels``, ``scale`` and ``offset``.
         stalled: Whether its sender has gone, or has been silent for too long.
+        taken: When the sample was taken, in seconds on LSL's clock. None if it is simulated.
     """
 
     values: tuple[float, ...]
     age: float
     position: tuple[float, ...]
     stalled: bool = False
+    taken: float | None = None
 
 
 Readings = Mapping[str, Reading]

@@ -74,7 +74,8 @@ class WatchedSignal:
             latest.arrived > -math.inf or now > self._began + FIRST_SAMPLE
         ):
             self._tell(trouble)
-        return Reading(latest.values, max(now - latest.taken, 0.0), position, trouble is not None)
+        age = max(now - latest.taken, 0.0)
+        return Reading(latest.values, age, position, trouble is not None, latest.taken)
 
     def keep(self, chunk: tuple[Array, Array] | None, health: dict[str, Any]) -> None:
         """Log these times and samples."""

@@ -50,7 +50,7 @@ def columns_of(space: Space) -> dict[str, tuple[str, ...]]:
         "shapes": ("layer", "tick", "shapes"),
         "pictures": ("digest", "png", "aspect"),
         "decoders": ("tick", "data"),
-        "readings": ("tick", "signal", "age_s", "stalled", "sample", "position"),
+        "readings": ("tick", "signal", "age_s", "stalled", "sample", "position", "taken_s"),
         "signals": ("tick", "signal", "type", "clock_s", "samples"),
     }
     for names in (*tables.values(), usual_columns(space)):

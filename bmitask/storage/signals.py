@@ -42,22 +42,24 @@ def column_names(labels: Sequence[str] | None, count: int) -> list[str]:
 
 def reading_row(tick: int, name: str, reading: Reading) -> tuple[Any, ...]:
     """A position that is just the values isn't stored twice."""
-    values, age, position, stalled = reading
+    values, age, position, stalled, taken = reading
     mapped = NULL if position is values else _packed(position)
-    return tick, name, age, int(stalled), _packed(values), mapped
+    return tick, name, age, int(stalled), _packed(values), mapped, NULL if taken is None else taken
 
 
 def logged_readings(database: sqlite3.Connection) -> Iterator[Readings]:
     """Those of each tick, in order."""
-    query = "SELECT tick, signal, age_s, stalled, sample, position FROM readings ORDER BY rowid"
+    query = "SELECT * FROM readings ORDER BY rowid"
     for _, rows in groupby(database.execute(query), itemgetter(0)):
         yield {name: stored_reading(*row) for _, name, *row in rows}
 
 
-def stored_reading(age: float | None, stalled: int, sample: bytes, mapped: bytes | None) -> Reading:
+def stored_reading(
+    age: float | None, stalled: int, sample: bytes, mapped: bytes | None, taken: float | None = None
+) -> Reading:
     values = _unpacked(sample)
     position = values if mapped is None else _unpacked(mapped)
-    return Reading(values, math.nan if age is None else age, position, bool(stalled))
+    return Reading(values, math.nan if age is None else age, position, bool(stalled), taken)
 
 
 def chunk_row(name: str, clock: Array, samples: Array) -> tuple[Any, ...]:

@@ -70,6 +70,16 @@ def test_a_tracker_that_stalls_in_a_blink_voids_the_trial_and_fails_nobody():
     assert frames[100].elapsed == frames[60].elapsed
 
 
+def test_a_blink_is_timed_by_the_tracker_when_the_loop_hurries_after_a_hitch():
+    def shut(ticks, seconds):
+        return [SHUT._replace(taken=7 + seconds * tick / ticks) for tick in range(ticks)]
+
+    hurried = frames_of([ON] * 10 + shut(50, 0.29) + [ON] * 40, fixate="eye")
+    assert endings(hurried) == [("timeout", 1.0)]
+    held_up = frames_of([ON] * 10 + shut(5, 0.5) + [ON] * 5, fixate="eye")
+    assert endings(held_up) == [("broke-fixation", 0.14)]
+
+
 class Squeeze(Step):
     def judge(self, now):
         return "success" if now.signal("eye").values[0] > 0 and now.time >= 0.2 else None
