@@ -2,12 +2,12 @@
 
 import json
 import subprocess
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from io import BufferedReader
 from typing import Any
 
+from ..core.launching import launch_main
 from ..core.supervision import Supervisor, process_trouble
 
 LONGEST_KILL = 5.0
@@ -25,16 +25,7 @@ class HelperProcess:
     def __init__(
         self, module: str, part: str, supervisor: Supervisor, hear: Callable[[Any], None]
     ) -> None:
-        self.process: Any = subprocess.Popen(
-            # As ``__main__``, its lines would be taken for a user's in an error's message.
-            [sys.executable, "-P", "-c", f"from {module} import main; main()"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            bufsize=0,
-            # Ctrl-C is the session's to act on.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
+        self.process: Any = launch_main(module, bufsize=0)
 
         def listen() -> None:
             for report in self._reports():

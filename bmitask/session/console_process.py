@@ -3,7 +3,6 @@
 import os
 import re
 import subprocess
-import sys
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -12,6 +11,7 @@ from typing import Any, Self
 
 import psutil
 
+from ..core.launching import launch_python
 from ..core.supervision import Supervisor, process_trouble
 from ..storage.log import SessionLog
 
@@ -28,15 +28,13 @@ MOST_FAILURES, WITHIN = 3, 30.0
 
 def start_helper(module_and_arguments: Sequence[str], **options: Any) -> "subprocess.Popen[str]":
     """One that follows the session's log, at a low priority. Its output is piped."""
-    process = subprocess.Popen(
-        [sys.executable, "-P", "-m", *module_and_arguments],
+    process = launch_python(
+        *("-m", *module_and_arguments),
         stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
         text=True,
         errors="replace",
-        # Ctrl-C is the session's to act on, and the helper has still to show that it has ended.
+        # In a session of its own, Linux would give it a full share whatever its priority.
         process_group=0,
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         **options,
     )
     with suppress(psutil.Error):

@@ -14,6 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ..core.launching import launch_python
 from .batch import Batch
 
 PIPE_SIZE = 1 << 18
@@ -25,14 +26,10 @@ class CommitProcess:
     """It only saves time. If it fails in any way, it ends, and the caller commits the rows."""
 
     def __init__(self, path: Path) -> None:
-        self._process: Any = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, path],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
+        self._process: Any = launch_python(
+            *("-m", __name__, path),
             stderr=subprocess.DEVNULL,
             pipesize=PIPE_SIZE,
-            # Ctrl-C is the session's to act on.
-            start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
 

@@ -4,7 +4,6 @@ import os
 import pickle
 import shutil
 import subprocess
-import sys
 import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -13,6 +12,7 @@ from threading import Event
 from typing import Any
 
 from ...core.errors import InputError
+from ...core.launching import launch_main
 from ...core.supervision import start_thread
 from ..lsl.network import configure
 from . import helper
@@ -45,14 +45,7 @@ class SignalProcess:
         self._handle, self._answered, self._finished = handle, Event(), Event()
         in_memory = _IN_MEMORY if os.access(_IN_MEMORY, os.W_OK) else None
         self._folder = Path(tempfile.mkdtemp(prefix="bmitask-signals-", dir=in_memory))
-        self._process: Any = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {helper.__name__} import main; main()"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            # Ctrl-C is the session's to act on.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
+        self._process: Any = launch_main(helper.__name__)
         orders = helper.Orders(signals, steering, wait, not configure().local, self._folder)
         self._tell(pickle.dumps(orders))
         self._reader = start_thread("The side signals' reader", self._read)
