@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from bmitask import Cue, Decoder, DecoderSettings, Estimate, InputError, Parameters, Recording
-from bmitask.core.arrays import Array
+from bmitask.core.arrays import Array, signed_root
 from bmitask.core.recording import pooling_weights
 from bmitask.settings.control import AdaptationSettings
 
@@ -31,7 +31,6 @@ from .maths.lags import DelayLine, LagSearch, lagged, likeliest_lag, uniform_lag
 from .maths.linear_filter import LinearFilter
 from .maths.observation import Observation, fit_observation
 from .maths.order import HIGHEST_ORDER, information_criteria
-from .maths.roots import signed_root
 from .maths.settled_filters import SettledFilters
 
 LEAST_VARIANCE = 1e-18

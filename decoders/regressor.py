@@ -8,13 +8,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from bmitask import Cue, Decoder, DecoderSettings, Estimate, InputError, Parameters, Recording
-from bmitask.core.arrays import Array
+from bmitask.core.arrays import Array, signed_root
 from bmitask.decoding.base import LawName
 from bmitask.decoding.probe import Probe
 
 from .maths.boost import boost_for
 from .maths.history import History, pool, pool_latest, window_edges
-from .maths.roots import signed_root
 from .maths.validation import BLOCKS, spread_out
 
 LONGEST_HISTORY, LOOP_HISTORY = 60.0, 0.3

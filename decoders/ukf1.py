@@ -15,7 +15,7 @@ from scipy.linalg.lapack import dgesv
 from scipy.special import chdtri
 
 from bmitask import Cue, Decoder, DecoderSettings, Estimate, Parameters, Recording
-from bmitask.core.arrays import Array
+from bmitask.core.arrays import Array, signed_root
 from bmitask.core.axes import PLANE
 from bmitask.decoding.base import LawName
 
@@ -33,7 +33,6 @@ from .maths.kinematics import (
     segment_ends,
     state_parts,
 )
-from .maths.roots import signed_root
 from .maths.taps import Taps
 from .maths.unscented import Expectation, UnscentedUpdate
 
@@ -174,11 +173,11 @@ class UnscentedFilter(Decoder):
             if self._history is not None:
                 self._from_history = self._history.dot(self._previous)
             # The result is dropped. This brings the rest of the update into the processor's cache.
-            self._update.correct(self._expectation, self._weights.dot(self._previous))
+            _, evidence = self._weighed(self._previous)
+            self._estimate(*self._update.correct(self._expectation, evidence), holds=True)
 
     def update(self, counts: Array, cue: Cue) -> Estimate:
-        values = self._transformed(np.minimum(counts, self._ceiling))
-        evidence = self._weights.dot(values) - self._resting
+        values, evidence = self._weighed(counts)
         if self._history is not None:
             known, self._from_history = self._from_history, None
             evidence -= self._history.dot(self._previous) if known is None else known
@@ -194,6 +193,11 @@ class UnscentedFilter(Decoder):
         goals = np.array(goal) if self.taps.target else None
         return Estimate(np.array(position), np.array(velocity), goal=goals)
 
+    def _weighed(self, counts: Array) -> tuple[Array, Array]:
+        """The counts as the model takes them, and their evidence."""
+        values = self._transformed(np.minimum(counts, self._ceiling))
+        return values, self._weights.dot(values) - self._resting
+
     def _expect(self) -> Expectation:
         transition = self.transition if self._moving else self._resting_transition
         return self._update.expect(
@@ -204,17 +208,18 @@ class UnscentedFilter(Decoder):
     def _filter(self, evidence: Array, holds: bool = True) -> Estimate:
         expectation, self._expectation = self._expectation or self._expect(), None
         self.mean, self.covariance = self._update.correct(expectation, evidence)
-        tap = self.mean.take(self._output)
-        velocity = tap[self._velocity_part]
-        if self._least_chi_squared:
-            self._moving = not holds or self._chi_squared(velocity) > self._least_chi_squared
-        goal = tap[self._target_part] if self.taps.target else None
-        return Estimate(tap[self._position_part], velocity, self._moving, goal)
+        estimate = self._estimate(self.mean, self.covariance, holds=holds)
+        self._moving = bool(estimate.moving)
+        return estimate
 
-    def _chi_squared(self, velocity: Array) -> float:
-        """Equation 12."""
-        covariance = self.covariance.take(self._velocity_block)
-        return float(velocity.dot(dgesv(covariance, velocity)[2]))
+    def _estimate(self, mean: Array, covariance: Array, *, holds: bool) -> Estimate:
+        tap, moving = mean.take(self._output), True
+        velocity = tap[self._velocity_part]
+        if holds and self._least_chi_squared:  # Equation 12.
+            chi_squared = velocity.dot(dgesv(covariance.take(self._velocity_block), velocity)[2])
+            moving = float(chi_squared) > self._least_chi_squared
+        goal = tap[self._target_part] if self.taps.target else None
+        return Estimate(tap[self._position_part], velocity, moving, goal)
 
     def _transformed(self, counts: Array) -> Array:
         return signed_root(counts) if self.settings.sqrt else counts

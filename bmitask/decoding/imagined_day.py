@@ -9,10 +9,9 @@ import math
 import numpy as np
 from scipy.signal import lfilter
 
-from ..core.arrays import Array
+from ..core.arrays import Array, signed_root
 from ..core.recording import Recording
 from .base import Decoder
-from .later_day.day_map import signed_root
 from .later_day.encoding import SHARED_FACTORS, Day, noise_floor, shared_factors
 from .later_day.memory import Memory, memory_of
 

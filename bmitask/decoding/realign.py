@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, signed_root
 from ..core.errors import InputError
 from ..core.recording import Recording
 from ..settings.control import AdaptationSettings
@@ -14,7 +14,6 @@ from .bias import VelocityBias, bias_reference
 from .channel_changes import LARGEST_RESCALING
 from .channel_model import ChannelModel, is_whole, window_reference
 from .factors import Factors, fit_factors
-from .later_day.day_map import signed_root
 from .realignment_choice import Choice
 
 METHODS = ("auto", "normalise", "stabilise")

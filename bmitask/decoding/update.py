@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, signed_root
 from ..core.errors import InputError
 from ..core.plugin_errors import explained
 from ..core.progress import shown_if_slow, steps
@@ -24,7 +24,7 @@ from .fit_extras import is_wanted, offline_fits
 from .fit_quality import fit_quality, unchecked
 from .imagined_day import imagined_memory
 from .later_day.change import Rates, rate_change, rates_of, tuning_change, tuning_of
-from .later_day.day_map import STORED_AS, DayMap, signed_root
+from .later_day.day_map import STORED_AS, DayMap
 from .later_day.encoding import Day
 from .later_day.memory import Memory, recalled
 from .later_day.posterior import Posterior, day_map, posterior, unbiased

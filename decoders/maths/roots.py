@@ -1,10 +1,5 @@
-"""The square root of counts, which realigning can have made negative."""
+"""Where version 0.3.0 had `signed_root`."""
 
-import numpy as np
+from bmitask.core.arrays import signed_root
 
-from bmitask.core.arrays import Array
-
-
-def signed_root(values: Array) -> Array:
-    roots = np.sqrt(np.abs(values), dtype=float)
-    return np.asarray(np.copysign(roots, values, out=roots))
+__all__ = ["signed_root"]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, signed_root
 
 STORED_AS = "map"
 
@@ -34,7 +34,3 @@ class DayMap(NamedTuple):
         if not self.signed:
             values = np.maximum(values, 0)
         return values * np.abs(values) if self.rooted else values
-
-
-def signed_root(values: Array) -> Array:
-    return np.copysign(np.sqrt(np.abs(values)), values)

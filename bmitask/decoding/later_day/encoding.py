@@ -11,11 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, signed_root
 from ...core.errors import InputError
 from ...core.recording import Recording
 from ..lead import LONGEST_LEAD
-from .day_map import signed_root
 
 WINDOW = 0.2
 """In seconds. Decoders smooth over about that long, so it is the noise over it that matters."""
