@@ -22,7 +22,7 @@ _SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}
 _WINDOWS_HIGH_CLASS, _WINDOWS_TIME_CRITICAL = 0x80, 15
 
 
-class _BinDue:
+class BinDue:
     """The last tick of a live bin, in which nothing but the loop should run.
 
     Python runs one thread at a time, so a log or a window that is at work when the last sample
@@ -48,10 +48,6 @@ class _BinDue:
 
     def wait(self, longest: float = LONGEST_WAIT) -> None:
         self._over.wait(longest)
-
-
-bin_due = _BinDue()
-"""There is one for the process, as there is one interpreter."""
 
 
 @contextmanager

@@ -17,6 +17,7 @@ import psutil
 
 from .errors import InputError, SessionFault
 from .plugin_errors import explained
+from .priority import BinDue
 
 NEWS = frozenset(
     {
@@ -48,6 +49,8 @@ class Supervisor:
         """The kinds among them that keep the task from running."""
         self.failure: BaseException | None = None
         """What ends the session. The loop stops at its next tick."""
+        self.bin_due = BinDue()
+        """What the session's other threads wait for, to keep out of the loop's way."""
         self._lock = Lock()
 
     @property

@@ -11,7 +11,6 @@ from threading import Condition, Event
 from typing import Any, NamedTuple, Self
 
 from ..core.errors import InputError
-from ..core.priority import bin_due
 from ..core.supervision import Supervisor
 from ..loop.frame import Frame
 from ..settings.rig import PulseSettings, RewardSettings, SyncSettings
@@ -167,7 +166,7 @@ class PulseLine:
                     helper.send(None)
                 else:
                     helper.hang_up()
-            bin_due.wait()
+            self._supervisor.bin_due.wait()
             if helper.trouble() == "was suspended":
                 return "was suspended"
             # If it was this process that stood still, the answer is only waiting to be read.

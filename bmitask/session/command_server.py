@@ -15,7 +15,7 @@ from threading import BoundedSemaphore
 from typing import Any
 
 from ..core.errors import InputError
-from ..core.priority import bin_due
+from ..core.priority import BinDue
 from ..core.supervision import start_thread
 from ..storage.log import SessionLog
 from .command_queue import CommandQueue
@@ -31,9 +31,11 @@ Questions = Mapping[str, Callable[[Any], Any]]
 
 
 @contextmanager
-def listening(requests: CommandQueue, log: SessionLog, questions: Questions) -> Iterator[None]:
+def listening(
+    requests: CommandQueue, log: SessionLog, questions: Questions, bin_due: BinDue
+) -> Iterator[None]:
     """The key to it is kept in the log's folder, wherever that goes."""
-    with _Listener(requests, questions) as listener, ExitStack() as stack:
+    with _Listener(requests, questions, bin_due) as listener, ExitStack() as stack:
         start_thread("The listener for commands", lambda: listener.serve_forever(0.05), attempts=3)
         stack.callback(listener.shutdown)
         key = Key(listener.server_address[1], listener.secret)
@@ -47,14 +49,14 @@ class _Listener(socketserver.ThreadingTCPServer):
 
     request_queue_size = 64
 
-    def __init__(self, requests: CommandQueue, questions: Questions) -> None:
+    def __init__(self, requests: CommandQueue, questions: Questions, bin_due: BinDue) -> None:
         super().__init__((HOST, 0), socketserver.BaseRequestHandler)
         self.secret = secrets.token_urlsafe(32)
-        self._requests, self._questions = requests, questions
+        self._requests, self._questions, self._bin_due = requests, questions, bin_due
         self._places = BoundedSemaphore(MOST_CONNECTIONS)
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
-        bin_due.wait()
+        self._bin_due.wait()
         if not (admitted := self._places.acquire(blocking=False)):
             _reply(request, {"error": "Too many commands at once."})
         return admitted
@@ -80,7 +82,7 @@ class _Listener(socketserver.ThreadingTCPServer):
             raise InputError("That isn't this session's secret.")
         if name in self._questions:
             return self._questions[name](message.get("value"))
-        bin_due.wait()
+        self._bin_due.wait()
         future = self._requests.submit(name, message.get("value"))
         try:
             return future.result(APPLYING_TIME)

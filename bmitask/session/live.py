@@ -123,7 +123,7 @@ def run_live(
         source = StreamSource(
             connections,
             plan.settings,
-            outputs.supervisor.report,
+            outputs.supervisor,
             stored_thresholds(fitted, channels, settings.voltage, len(names), say),
             on_too_slow=partial(choices.offer, "late"),
         )

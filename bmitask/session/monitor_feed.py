@@ -4,7 +4,6 @@ import subprocess
 from threading import Event
 from typing import Self
 
-from ..core.priority import bin_due
 from ..core.supervision import Supervisor
 from ..sources.lsl.outlets import open_outlet
 from ..sources.lsl.published import published_id
@@ -56,7 +55,7 @@ class MonitorFeed:
         command, last_words = ("bmitask.operator.monitor_state", str(self._log.place.resolve())), ""
         with start_helper(command, stderr=subprocess.STDOUT) as self._helper:
             for line in self._helper.stdout or ():
-                bin_due.wait()
+                self._supervisor.bin_due.wait()
                 if not self._outlet.have_consumers():
                     self._helper.kill()
                     return None

@@ -13,7 +13,7 @@ from ..analysis.scores import Tally
 from ..core.arrays import Array
 from ..core.channels import Channels
 from ..core.plugins import is_built_in
-from ..core.priority import bin_due, real_time_priority
+from ..core.priority import real_time_priority
 from ..core.recording import Recording
 from ..core.supervision import Supervisor
 from ..core.threads import one_thread
@@ -175,7 +175,7 @@ class Run:
     def finish(self) -> None:
         """Call each of ``at_end``, and complete the log. A second call does nothing."""
         finished, self._finished = self._finished, True
-        bin_due.end()
+        self.supervisor.bin_due.end()
         with ExitStack() as ending:
             for callback in () if finished else (self._close_log, *reversed(self.at_end)):
                 ending.callback(callback)

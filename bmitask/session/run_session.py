@@ -72,7 +72,7 @@ def run_session(
             try:
                 if real_time:
                     asked = {"alive": lambda _: _state(run, log) | state(), **(questions or {})}
-                    stack.enter_context(listening(run.requests, log, asked))
+                    stack.enter_context(listening(run.requests, log, asked, supervisor.bin_due))
                 for attach in attachments:
                     attach(run)
                 if session_window is not None:

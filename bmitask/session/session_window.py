@@ -13,7 +13,6 @@ from typing import Protocol
 
 from ..analysis.score_labels import marked_if_told
 from ..core.errors import InputError, SessionFault
-from ..core.priority import bin_due
 from ..devices.hand import Hand
 from ..display.canvas import Canvas
 from ..display.display_loss import on_display_loss
@@ -159,7 +158,7 @@ class SessionWindow:
         if not window.open:
             run.stop()
         if self._on_flip is not None and not window.has_vsync:
-            bin_due.wait()
+            run.supervisor.bin_due.wait()
         if awaits_bin:
             window.draw_now()
 

@@ -10,7 +10,6 @@ from threading import Event
 from typing import TYPE_CHECKING, Any, Self
 
 from ..core.errors import InputError
-from ..core.priority import bin_due
 from ..core.supervision import Supervisor
 from ..decoding.base import LawName
 from ..loop.frame import Frame, Input, InputSource
@@ -167,6 +166,7 @@ class SideSignals:
     def _handle(self, kind: str, *values: Any) -> None:
         """A message from the process."""
         if kind == "samples":
+            self._supervisor.bin_due.wait()
             self._signals[values[0]].keep(*values[1:])
         elif kind == "say":
             self._supervisor.say(*values)
@@ -181,7 +181,7 @@ class SideSignals:
         health_due = restart_due = 0.0
         is_restarting = False
         while not self._ending.wait(KEEP_PERIOD):
-            bin_due.wait()
+            self._supervisor.bin_due.wait()
             self._keep_auxiliary()
             if (now := time.monotonic()) > health_due and not self._log.write_error:
                 health_due = now + HEALTH_PERIOD

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
 from ..settings.session import Settings
 from .binning.bins import Bin, Binner
 from .binning.events import LONGEST_SILENCE, MISSED_SPIKES, EventBinner
@@ -43,20 +42,21 @@ class ArrayFeed:
             kind = EventBinner if self.layout.form == "events" else SampleBinner
             self.binner = kind(self.layout, self._width, settings.stream, health)
         self.bins = self.binner.bins
-        self._last: Array | None = None
+        self._last = b""
         self._repeats = self._changing_bins = 0
         self._spikes = self._recent_spikes = 0.0
 
     def is_flat(self, latest: Bin) -> bool:
         """Given each bin in turn: whether all channels have stood still for longer than chance."""
         values = latest.counts
-        total, last, self._last = float(np.add.reduce(values)), self._last, values
-        silent = not total and not values.any()
-        if not silent and (last is None or values.tobytes() != last.tobytes()):
+        silent, last, self._last = not np.count_nonzero(values), self._last, values.tobytes()
+        if not silent and self._last != last:
             self._repeats = 0
-            self._changing_bins += 1
-            self._spikes += total
-            self._recent_spikes += RECENCY * (total - self._recent_spikes)
+            if self.layout.form != "voltage":  # Whose bins say whether silence is a fault.
+                total = float(np.add.reduce(values))
+                self._changing_bins += 1
+                self._spikes += total
+                self._recent_spikes += RECENCY * (total - self._recent_spikes)
             return bool(latest.flat)
         self._repeats += 1
         still = self._repeats * self._width

@@ -2,12 +2,12 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from itertools import accumulate
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..core.arrays import Array
+from ..core.bin_spikes import BinSpikes
 from ..core.channels import Channels
 from ..core.errors import InputError
 from ..settings.session import Settings
@@ -24,6 +24,22 @@ from .pairing import Pairing
 
 HAND_OVER = 0.001
 """A receiver that has woken the loop leaves it the interpreter for this many seconds."""
+
+
+class JoinedBin(NamedTuple):
+    """One bin of every array."""
+
+    counts: Array
+    stamp: float | None
+    latency_from: float | None
+    """Its timestamp, or from amplifiers, its arrival."""
+    samples: tuple[int | None, ...]
+    spikes: tuple[BinSpikes, ...]
+    gap: float
+    """The most seconds that a counter shows to be missing from one part."""
+    parts: list[Bin]
+    flat: list[ArrayFeed]
+    """Those whose signal is."""
 
 
 def array_names(connections: Sequence[Connection]) -> list[str]:
@@ -88,27 +104,38 @@ class Arrays:
             feed.receiver.start(feed.binner, feed.health)
 
     def await_bin(self, until: float) -> bool:
-        self._loop_waits = True
-        try:
-            while not self._has_bin():
-                for feed in self.feeds:
-                    feed.receiver.check()
-                if (left := until - clock()) <= 0:
-                    return False
-                with suppress(Empty):
-                    self._news.get(timeout=left)
-            return True
-        finally:
-            self._loop_waits = False
+        """A lone stream is read here if it can be, and once however late it is."""
+        is_overdue = False
+        while not self._has_bin():
+            for feed in self.feeds:
+                feed.receiver.check()
+            if is_overdue:
+                return False
+            if len(self.feeds) > 1 or not self.feeds[0].receiver.read_here(until):
+                self._await_news(until)
+            is_overdue = clock() >= until
+        return True
 
-    def next_bin(self) -> tuple[Array, list[Bin], list[ArrayFeed]]:
-        """The joined bin, each array's part of it, and the feeds whose signal is flat."""
-        parts = self._pairing.take() if len(self.feeds) > 1 else [self.feeds[0].bins.popleft()]
-        values = [part.counts for part in parts]
-        flat = [feed for feed, each in zip(self.feeds, parts, strict=True) if feed.is_flat(each)]
-        if len(parts) == 1:
-            return values[0], parts, flat
-        return joined_bins(values, crossings_and_power=self._crossings_and_power), parts, flat
+    def next_bin(self) -> JoinedBin:
+        if len(self.feeds) == 1:  # There is nothing to join, and the cursor is waiting.
+            (feed,) = self.feeds
+            counts, stamp, sample, arrived, gap, _, _, spikes = part = feed.bins.popleft()
+            began, samples = (stamp, ()) if arrived is None else (arrived, (sample,))
+            timed, flat = (spikes,) if spikes else (), [feed] if feed.is_flat(part) else []
+            return JoinedBin(counts, stamp, began, samples, timed, gap, [part], flat)
+        parts, both = self._pairing.take(), self._crossings_and_power
+        stamp = min((part.stamp for part in parts if part.stamp is not None), default=None)
+        arrivals = [part.arrived for part in parts if part.arrived is not None]
+        return JoinedBin(
+            joined_bins([part.counts for part in parts], crossings_and_power=both),
+            stamp,
+            max(arrivals) if len(arrivals) == len(parts) else stamp,
+            tuple(part.sample for part in parts) if arrivals else (),
+            tuple(part.spikes for part in parts if part.spikes),
+            max(part.gap for part in parts),
+            parts,
+            [feed for feed, part in zip(self.feeds, parts, strict=True) if feed.is_flat(part)],
+        )
 
     def delay_beyond_stamp(self) -> float | None:
         """What a bin's stamp doesn't show of its latency, or None if that is unknown."""
@@ -140,6 +167,16 @@ class Arrays:
 
     def _has_bin(self) -> bool:
         return self._pairing.line_up() if len(self.feeds) > 1 else bool(self.feeds[0].bins)
+
+    def _await_news(self, until: float) -> None:
+        self._loop_waits = True
+        try:
+            if not self._has_bin():
+                self._news.get(timeout=max(until - clock(), 0))
+        except Empty:
+            pass
+        finally:
+            self._loop_waits = False
 
     def _wake_loop(self) -> None:
         if self._loop_waits:

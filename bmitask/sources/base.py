@@ -112,6 +112,12 @@ class Source(ABC):
         """What it has told the user."""
         self.listener: Callable[[str], None] = lambda message: None
 
+    @property
+    def is_punctual(self) -> bool:
+        """Whether the next `read` is sure to return when `reader_demand` says, whatever the sender
+        does. The loop may then call it on its own thread, which shortens the cursor's latency."""
+        return False
+
     @abstractmethod
     def connect(self) -> SourceInfo:
         """Reach the amplifier, and find out what it has."""
@@ -123,7 +129,7 @@ class Source(ABC):
     def read(self) -> Iterable[Chunk]:
         """The chunks that have arrived. Wait for one, but give none after half a second at most.
 
-        It is called over and over, on a thread of its own.
+        It is called over and over, on a thread of its own unless it `is_punctual`.
         """
 
     def disconnect(self) -> None:  # noqa: B027

@@ -55,9 +55,11 @@ class Lateness:
 
     def see(self, parts: Sequence[Bin], now: float) -> None:
         """Take in each array's part of a bin."""
-        ages = [age.beyond_usual(part, now) for age, part in zip(self._ages, parts, strict=True)]
-        self._queued = max(map(self._queued_in, self._feeds, ages))
-        self.seconds = max(self._queued, *ages)
+        self._queued = self.seconds = 0.0
+        for index, part in enumerate(parts):
+            age = self._ages[index].beyond_usual(part, now)
+            self._queued = max(self._queued, self._queued_in(self._feeds[index], age))
+            self.seconds = max(self.seconds, self._queued, age)
         # It has to come well within the limit again, or it would go in and out. And a slow
         # decoder would add its own delay.
         self.is_late = self.seconds > self._limit / (1 + (self.is_late or self.decoder_is_slow))

@@ -24,6 +24,7 @@ from .contract import (
 from .description import Description
 from .health import Health
 from .timing import Counted, Received, Stamped, Timing
+from .turns import Turns
 
 FIRST_PAUSE = 0.25
 """Between attempts to connect, in seconds. It doubles while they give no samples."""
@@ -35,7 +36,7 @@ LONGEST_ATTEMPT = 10.0
 
 
 class Consumer:
-    """What a receiver gives its samples to. Every method is called on the receiver's thread."""
+    """What a receiver gives its samples to. Only one thread at a time calls its methods."""
 
     def accept(self, stream: Description) -> None:
         """Before each connection's samples. It raises `InputError` for a stream that won't do."""
@@ -78,7 +79,7 @@ class Inbox(Consumer):
 
 
 class Receiver:
-    """One thread connects, reads and connects again, so nothing a source does holds up the loop.
+    """Its thread connects, reads and connects again, so nothing a source does holds up the loop.
 
     Args:
         rate: In place of the one that the source declares.
@@ -99,6 +100,9 @@ class Receiver:
         self._thread: Thread | None = None
         self._timing: Timing | None = None
         self._stopping, self._consuming = Event(), Lock()
+        self._turns, self._is_untidy = Turns(self._read), False
+        self._fault: BaseException | None = None
+        """What has ended this connection, on whichever thread was reading."""
         self._is_connected, self._failure, self._told = False, list[BaseException](), ""
         self._pause, self._next_attempt, self._heard_at = FIRST_PAUSE / 2, -math.inf, math.inf
 
@@ -138,6 +142,14 @@ class Receiver:
             self._thread = start_thread(f"The receiver of {self.source.address}", self._run)
         return self
 
+    def read_here(self, until: float) -> bool:
+        """Read on this thread, until that moment at the latest. False if the source can't."""
+        if self._turns.is_open and self.source.is_punctual:
+            self._turns.borrow(until)
+            return True
+        self._turns.give_back()
+        return False
+
     def check(self) -> None:
         """Call this now and then. It raises what the consumer raised, and tells of a hang."""
         if self._failure:
@@ -158,6 +170,7 @@ class Receiver:
 
     def close(self) -> None:
         self._stopping.set()
+        self._turns.give_back()
         if self._thread is not None:
             self._thread.join(min(max(self._time_left(), 0.05), LONGEST_ATTEMPT))
         self._disconnect()
@@ -211,36 +224,55 @@ class Receiver:
         health.reconnections += self._timing is not None
         if self._timing is None and stream.amplifier:
             self._timing = Counted(health, source.say, self.digital_changes)
-        timing = self._timing = self._timing or Stamped(health)
-        timing.connected(self._info, self._rate or stream.rate)
+        self._timing = self._timing or Stamped(health)
+        self._timing.connected(self._info, self._rate or stream.rate)
         self.is_receiving, self._told, self._heard_at = True, "", clock()
         self._tell(f"Connected to {stream}.")
-        while not self._stopping.is_set():
-            demand = source.reader_demand = consumer.demand()
+        self._fault = None
+        self._turns.serve(self._stopping)
+        if self._fault is not None:
+            raise self._fault
+
+    def _read(self, until: float, is_borrowed: bool) -> None:
+        """A thread that waits for a bin gets it at once, and does the tidying when it is back."""
+        source, consumer, health, timing = self.source, self._consumer, self._health, self._timing
+        assert timing is not None
+        try:
+            if self._is_untidy:
+                self._pass_on(())
+            wanted, latest = consumer.demand()
+            source.reader_demand = Demand(wanted, until := min(until, latest))
             began, before = clock(), health.samples
             for given in source.read() or ():
-                chunk, arrived = checked_chunk(given, stream.width, source), clock()
+                chunk, arrived = checked_chunk(given, self.description.width, source), clock()
                 self.backlog, self._pause = chunk.backlog, FIRST_PAUSE / 2
-                self._pass_on(timing.admit(chunk, arrived))
+                self._pass_on(timing.admit(chunk, arrived), tidies=not is_borrowed)
                 self._note_time(arrived)
                 if self._stopping.is_set():
                     return
             now = self._heard_at = clock()
-            self._pass_on(timing.release(now))
+            if overdue := timing.release(now):
+                self._pass_on(overdue)
             if not self.backlog:
                 # After a hitch, the time that was asked for is all that the read vouches for.
-                waited_out = health.samples - before < demand.samples and demand.until <= now
+                waited_out = health.samples - before < wanted and until <= now
                 with self._consuming:
                     if not self._stopping.is_set():
-                        consumer.has_all_until(max(began, demand.until) if waited_out else began)
+                        consumer.has_all_until(max(began, until) if waited_out else began)
+        except BaseException as error:
+            self._fault, self._turns.is_open = error, False
 
-    def _pass_on(self, admitted: Iterable[Received]) -> None:
+    def _pass_on(self, admitted: Iterable[Received], *, tidies: bool = True) -> None:
         with self._consuming:
+            if self._stopping.is_set():
+                return
             try:
-                for received in () if self._stopping.is_set() else admitted:
-                    self.last_data_at = received.arrived
+                for received in admitted:
+                    self.last_data_at, self._is_untidy = received.arrived, True
                     self._health.samples += len(received.samples)
                     self._consumer.take(received)
+                if tidies and self._is_untidy:
+                    self._is_untidy = False
                     if self._consumer.tidy() and self._timing is not None:
                         self._timing.review()
             except BaseException as error:

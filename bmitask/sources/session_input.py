@@ -6,8 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 from ..core.errors import InputError
-from ..core.priority import bin_due
-from ..core.supervision import end_session
+from ..core.supervision import Supervisor, end_session
 from ..loop.frame import Frame, Input, Status
 from ..settings.session import Settings
 from .arrays import Arrays
@@ -31,7 +30,6 @@ class StreamSource:
     Put it first among the sinks too, where it measures the latency.
 
     Args:
-        report: Gets each fault's kind and message. It must not wait.
         thresholds: For voltage, each array's, in place of measuring them first.
         on_too_slow: Gets the error about a decoder that stays slower than its bins.
     """
@@ -40,11 +38,11 @@ class StreamSource:
         self,
         connections: Sequence[Connection],
         settings: Settings,
-        report: Callable[[str, str], None],
+        supervisor: Supervisor,
         thresholds: Sequence[Mapping[str, Any]] = (),
         on_too_slow: Callable[[InputError], None] = end_session,
     ) -> None:
-        self.health = Health(report)
+        self.health, self._bin_due = Health(supervisor.report), supervisor.bin_due
         self.arrays = Arrays(connections, settings, self.health, thresholds)
         self.anticipate: Callable[[], None] = lambda: None
         """It is called just before each bin is due."""
@@ -53,7 +51,7 @@ class StreamSource:
         self._grace = settings.stream.grace if connections[0].layout.form == "events" else 0.0
         self.status: Status = "waiting"
         """The signal's own, whatever else holds the task."""
-        self.lateness = Lateness(self.arrays.feeds, settings, report, on_too_slow)
+        self.lateness = Lateness(self.arrays.feeds, settings, supervisor.report, on_too_slow)
         self._excluded: Sequence[int | str] = ()
         self._phase = 0
         """Ticks since the last bin."""
@@ -78,12 +76,12 @@ class StreamSource:
         return self
 
     def __exit__(self, *_: object) -> None:
-        bin_due.end()
+        self._bin_due.end()
         for feed in self.arrays.feeds:
             feed.receiver.close()
 
     def read(self, frame: Frame) -> Input | None:
-        bin_due.end()
+        self._bin_due.end()
         self._tick_due = math.inf
         if (excluded := frame.block.channels.exclude) != self._excluded:
             self._excluded = excluded
@@ -104,7 +102,7 @@ class StreamSource:
                 return self._stop("late", overdue)
             self._tick_due = due
             return _BETWEEN_BINS
-        bin_due.begin()
+        self._bin_due.begin()
         expected = min(self._origins) + (self.health.bins + 1) * self._loop.bin_width
         if not self.arrays.await_bin(expected - self._lead):
             began = clock()
@@ -156,7 +154,7 @@ class StreamSource:
         """``overdue`` is how long no bin has been read for, beyond the usual."""
         self.status, self._time_to_make_up, self._recovering = status, overdue, False
         self._read_until, self._silence = clock(), 0.0
-        bin_due.end()
+        self._bin_due.end()
         self.health.stalls += 1
         self.health.stalled_time += overdue
         if status == "late":
@@ -219,25 +217,22 @@ class StreamSource:
         return max((front.settings.baseline for front in fronts), default=0)
 
     def _next_bin(self) -> Input:
-        self._phase, self._bin_arrived = 0, clock()
+        self._phase, self._bin_arrived = 0, (now := clock())
         self.health.bins += 1
-        self._origins.append(self._bin_arrived - self.health.bins * self._loop.bin_width)
-        counts, parts, flat = self.arrays.next_bin()
-        stamp = min((part.stamp for part in parts if part.stamp is not None), default=None)
-        arrivals = [part.arrived for part in parts if part.arrived is not None]
-        self._latency_from = max(arrivals) if len(arrivals) == len(parts) else stamp
-        samples = tuple(part.sample for part in parts) if arrivals else ()
-        broken = bool(arrivals) and max(part.gap for part in parts) > self._stream.tolerated_gap
-        self.lateness.see(parts, self._bin_arrived)
-        if not (flat or self.lateness.is_late or broken):
+        self._origins.append(now - self.health.bins * self._loop.bin_width)
+        joined = self.arrays.next_bin()
+        self._latency_from = joined.latency_from
+        self.lateness.see(joined.parts, now)
+        if not (joined.flat or self.lateness.is_late or joined.gap > self._stream.tolerated_gap):
             self._unusable_since = None
         elif self._unusable_since is None:
-            self._unusable_since = self._bin_arrived
-            for feed in flat:
+            self._unusable_since = now
+            for feed in joined.flat:
                 feed.health.report(
                     "stream-flat",
                     "The signal is flat on every channel, so the cursor is frozen until it is "
                     "back. Check the headstage, its cable and the sender.",
                 )
-        spikes = tuple(part.spikes for part in parts if part.spikes)
-        return Input(counts=counts, stamp=stamp, samples=samples, spikes=spikes)
+        return Input(
+            counts=joined.counts, stamp=joined.stamp, samples=joined.samples, spikes=joined.spikes
+        )

@@ -5,7 +5,8 @@ A sender either counts its samples, as an amplifier does, or stamps them, as LSL
 
 import math
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -70,12 +71,12 @@ class Timing:
     def connected(self, info: SourceInfo, rate: float) -> None:
         self._clock_check = ClockCheck(rate, self._health)
 
-    def admit(self, chunk: Chunk, arrived: float) -> Iterator[Received]:
+    def admit(self, chunk: Chunk, arrived: float) -> Iterable[Received]:
         raise NotImplementedError
 
-    def release(self, now: float) -> Iterator[Received]:
+    def release(self, now: float) -> Iterable[Received]:
         """What was held back for longer than it may be."""
-        return iter(())
+        return ()
 
     def review(self, *, final: bool = False) -> None:
         """The sums that can wait. They take a millisecond now and then."""
@@ -97,7 +98,7 @@ class Stamped(Timing):
         self._rate, self._timeline = rate, Timeline(rate, self._health) if rate else None
         self._in_outage = bool(rate and self._health.samples)
 
-    def admit(self, chunk: Chunk, arrived: float) -> Iterator[Received]:
+    def admit(self, chunk: Chunk, arrived: float) -> Iterable[Received]:
         stamps, offset, gap = chunk.stamps, chunk.clock_offset, 0.0
         assert stamps is not None
         offset += self._clock_check.see(len(stamps), stamps.item(-1) + offset, arrived)
@@ -141,12 +142,11 @@ class Counted(Timing):
         scale = np.asarray(info.microvolts if is_scaled else 1, np.float32)
         self._scale = None if (scale == 1).all() else scale
 
-    def admit(self, chunk: Chunk, arrived: float) -> Iterator[Received]:
-        return (self._follow(*each) for each in self._screen.admit(chunk, arrived))
+    def admit(self, chunk: Chunk, arrived: float) -> Iterable[Received]:
+        return starmap(self._follow, self._screen.admit(chunk, arrived))
 
-    def release(self, now: float) -> Iterator[Received]:
-        held = self._screen.release() if self._screen.is_overdue(now) else ()
-        return (self._follow(*each) for each in held)
+    def release(self, now: float) -> Iterable[Received]:
+        return starmap(self._follow, self._screen.release()) if self._screen.is_overdue(now) else ()
 
     def _follow(self, chunk: Chunk, arrived: float) -> Received:
         samples, counter, health = chunk.samples, self._counter, self._health

@@ -13,7 +13,6 @@ from typing import Any, Protocol
 from ..core.arrays import Array
 from ..core.errors import InputError
 from ..core.files import is_on_network, whole_file
-from ..core.priority import bin_due
 from ..core.supervision import Supervisor
 from ..loop.frame import Frame
 from ..loop.trial import Trial
@@ -191,7 +190,7 @@ class SessionLog:
 
     def _keep_committing(self) -> None:
         while not self._closing.wait(COMMIT_PERIOD):
-            bin_due.wait()
+            self._supervisor.bin_due.wait()
             self._commit()
 
     def _commit(self) -> bool:

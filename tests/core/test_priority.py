@@ -10,13 +10,13 @@ from pathlib import Path
 import pytest
 
 from bmitask.core import priority
-from bmitask.core.priority import bin_due, drop_priority, real_time_priority
+from bmitask.core.priority import BinDue, drop_priority, real_time_priority
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="optional: these are Linux's calls")
 
 
 def test_other_threads_and_the_collector_wait_while_a_bin_is_due():
-    order = []
+    order, bin_due = [], BinDue()
     waiter = threading.Thread(target=lambda: (bin_due.wait(60), order.append("log")))
     bin_due.begin()
     try:

@@ -1,4 +1,6 @@
+import threading
 import time
+from itertools import count
 
 import numpy as np
 import pytest
@@ -6,6 +8,7 @@ import pytest
 import bmitask
 from bmitask.core.errors import InputError
 from bmitask.sources.base import Demand
+from bmitask.sources.clock import clock
 from bmitask.sources.connecting import create_source
 from bmitask.sources.health import Health
 from bmitask.sources.lsl.discovery import Wanted, visible
@@ -83,3 +86,38 @@ def test_it_keeps_the_contract_of_every_source():
     name = unique_name()
     with sender(name, poisson(2000), 100):
         assert "connecting again" in bmitask.check_source(name)
+
+
+class Threads(Inbox):
+    def __init__(self):
+        super().__init__()
+        self.takers = []
+
+    def take(self, received):
+        self.takers.append(threading.current_thread())
+        super().take(received)
+
+
+def test_a_waiting_thread_reads_for_itself_and_loses_nothing_while_it_is_away(monkeypatch):
+    monkeypatch.setattr("bmitask.sources.lsl.source.SILENCE", 120)
+    name, inbox, said, here = unique_name(), Threads(), [], threading.current_thread()
+    outlet, numbers = open_outlet(name, "Spikes", "int32", [("", "")], source_id=name), count()
+
+    def push_and(read):
+        outlet.push_sample([next(numbers)])
+        read()
+        return inbox.takers[-1] if inbox.takers else None
+
+    with Receiver(create_source(name)) as receiver:
+        receiver.start(inbox, Health(lambda _, message: said.append(message)))
+        wait_for(lambda: receiver.is_receiving)
+        for _ in range(2):
+            wait_for(lambda: push_and(lambda: receiver.read_here(clock() + 1)) is here)
+            wait_for(lambda: push_and(lambda: None) is not here)
+        sent, got = list(range(next(numbers))), []
+        while len(got) < len(sent):
+            got += np.concatenate([each.samples[:, 0] for each in inbox.collect(90)]).tolist()
+        assert got == sent
+        outlet = None
+        wait_for(lambda: not receiver.read_here(clock() + 1) and len(said) > 1)
+    assert said[1] == f"The sender of {name!r} has gone."

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import bmitask
+from bmitask.core.supervision import Supervisor
 from bmitask.decoding.loading import copy_decoder
 from bmitask.session.connect_streams import connect
 from bmitask.session.front_ends import FrontEnds
@@ -142,7 +143,7 @@ class Live:
         table = {f"stream.{key}": value for key, value in {"wait": 90, **settings}.items()}
         plan = make_plan("center-out", decoder or fitted(), table | (others or {}), hand_law=None)
         connections, channels = connect([name], plan, self.messages.append)
-        self.source = StreamSource(connections, plan.settings, lambda _, m: self.messages.append(m))
+        self.source = StreamSource(connections, plan.settings, Supervisor(self.messages.append))
         self.health = self.source.health
         log = SessionLog(plan, Path(unique_name()), mode="live", real_time=True)
         self.run = Run(

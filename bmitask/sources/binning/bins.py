@@ -31,7 +31,7 @@ class Bin(NamedTuple):
 
 
 class Binner(ArrayConsumer):
-    """It works on the receiver's thread, and the loop's takes its `bins` from the left."""
+    """It works on the thread that reads, and the loop's takes its `bins` from the left."""
 
     def __init__(
         self, layout: Layout, bin_width: float, settings: StreamSettings, health: Health

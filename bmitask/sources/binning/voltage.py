@@ -18,8 +18,9 @@ from ..health import Health
 from ..timing import Received
 from .regular import RegularBinner
 
-PIECE = 0.005
-"""The seconds that it works on at a time, so that little is left when a bin ends."""
+PIECE = 80_000
+"""How many values it asks for at a time, so that little is left when a bin ends. Fewer take less
+time to filter than to fetch."""
 DRIFT = 1.4
 """Stored thresholds are doubted if the noise has changed by this factor."""
 CHECKED_BINS = 20
@@ -42,7 +43,7 @@ class VoltageBinner(RegularBinner):
         self.changes: deque[Callable[[FrontEnd], None]] = deque()
         """From other threads, to be made before the next samples."""
         self._gaps = GapFinder(layout.rate)
-        self._piece = round(PIECE * layout.rate)
+        self._piece = max(PIECE // layout.units, 1)
         self._faulty, self._left_out = np.zeros(layout.units, bool), self.excluded
         self._checks, self._measurements = 0, -1
         self._powers: list[Array] = []

@@ -61,6 +61,11 @@ class Lsl(Source):
         source._wanted, source._any_successor = wanted, True
         return source
 
+    @property
+    def is_punctual(self) -> bool:
+        """Not once a silence may soon begin a search, whose steps take their time."""
+        return clock() < self._last_data_at + SILENCE / 2
+
     def connect(self) -> SourceInfo:
         streams = visible()
         if (found := self._choose(streams)) is None:
