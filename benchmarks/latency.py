@@ -36,7 +36,7 @@ APART = "Headless, with a window in another process"
 STAGES = {
     "pulled": "Until LSL has handed the last sample over",
     "binned": "Checking it, and finishing the bin",
-    "woken": "Waking the loop, and judging the bin",
+    "judged": "Judging the bin",
     "decoded": "Decoding",
     "moved": "Moving the cursor, and hold detection",
     "passed on": "After the cursor: publishing, and queueing for the log",
@@ -65,7 +65,7 @@ def timed(owner, name, note):
 
 def begin(given, now):
     if given is not None and given.counts is not None:
-        bins.append({"pushed": given.stamp, **latest["bin"], "woken": now})
+        bins.append({"pushed": given.stamp, **latest["bin"], "judged": now})
 
 def emit(*arguments, original=RegularBinner._emit, **options):
     latest["bin"] = {"pulled": latest["pulled"], "binned": local_clock()}
