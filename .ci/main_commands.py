@@ -23,6 +23,17 @@ from bmitask.sources.lsl.network import LOOPBACK, as_text
 TESTS = Path(__file__).parents[1] / "tests"
 BACKGROUND_LOG = Path("background.log")
 BMITASK = [sys.executable, "-m", "bmitask"]
+DIARY = """
+import bmitask
+
+class Diary(bmitask.Output):
+    def send(self, command):
+        self.stop("move")
+
+    def stop(self, reason):
+        with open("diary.txt", "a") as diary:
+            print(reason, file=diary)
+"""
 
 
 def run(line):
@@ -134,17 +145,22 @@ def play_in_a_window():
 
 
 def stream_with_live():
-    sender = start("stream --name array")
+    sender = start("stream --name array --gaze eyes")
+    Path("diary.py").write_text(DIARY)
     try:
         patient = "--set stream.wait=90 --set stream.stall=2"
         reward = "--set reward.port=loop:// --set reward.settle=0"
         line = f"live center-out --stream array --decoder s.bmi --duration 10 {patient} {reward}"
+        line += " --signal eye=eyes --output diary.py"
         scores = result(f"{line} --set realtime.priority=true --set realtime.cores=[0,1] --out l")
     finally:
         sender.kill()
     assert scores["acquired"] >= 3, scores
     assert scores["rewards"]["delivered"] >= 3, scores
     assert scores["rewards"]["missed"] == 0, scores
+    assert scores["signals"]["eye"]["samples"] > 500, scores
+    told = Path("diary.txt").read_text().split()
+    assert (told.count("move") > 100, told[-1]) == (True, "ended"), told[-20:]
     assert result("replay l --verify")["identical"]
 
 

@@ -20,7 +20,10 @@ def free_memory() -> int:
     if sys.platform == "darwin":  # Its swap grows as needed, to about this.
         return int(free + 2 * psutil.virtual_memory().total)
     used = psutil.Process().memory_info().rss
-    return int(min([free + psutil.swap_memory().free, *(each - used for each in _job_limits())]))
+    # Windows can't tell of its swap while its performance counters are turned off.
+    with suppress(RuntimeError, OSError):
+        free += psutil.swap_memory().free
+    return int(min([free, *(each - used for each in _job_limits())]))
 
 
 @contextmanager

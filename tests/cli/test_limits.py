@@ -58,6 +58,14 @@ def test_folds_that_cant_be_held_are_refused_before_they_are_made(monkeypatch):
         decode_memory.require_memory(decoders, recording, 100)
 
 
+def test_memory_is_known_where_windows_has_no_performance_counters(monkeypatch):
+    def refuse():
+        raise RuntimeError("PdhAddEnglishCounterW failed. Performance counters may be disabled.")
+
+    monkeypatch.setattr(psutil, "swap_memory", refuse)
+    assert 0 < decode_memory.free_memory() <= 3 * psutil.virtual_memory().total
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux grants what it doesn't have")
 def test_any_decoder_is_refused_memory_that_isnt_there(made_once):
     size = (psutil.virtual_memory().total + psutil.swap_memory().total) // 4
