@@ -2,13 +2,13 @@
 
 import math
 
-from ..paradigm.shapes import Disc
+from ..paradigm.shapes import Line
 from ..paradigm.signals import Reading
 from ..settings.trials import TrialSettings
 
 BROKE_FIXATION = "broke-fixation"
-DOT = 0.4
-"""The diameter of the point to look at, in cm."""
+CROSS = 0.35
+"""The length of each arm of the cross to look at, in cm. A dot would pass for the cursor."""
 ROUNDING = 1e-9
 
 
@@ -17,7 +17,8 @@ class Fixation:
 
     def __init__(self, rules: TrialSettings, tick: float) -> None:
         self.rules, self._tick = rules, tick
-        self.dot = Disc(complex(*rules.fixation_point), DOT, "text")
+        at = complex(*rules.fixation_point)
+        self.cross = tuple(Line((at - arm, at + arm), "text", 0.1) for arm in (CROSS, CROSS * 1j))
         self._ticks = self._waited = 0
         self._left_at: float | None = None
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..paradigm.geometry import Point, coordinates
-from ..paradigm.shapes import Drawing, as_amount
+from ..paradigm.shapes import Drawing, Shape, as_amount
 from ..paradigm.signals import SignalsInUse
 from ..paradigm.space import Space
 from ..paradigm.step import SUCCESS, Event, Outcome, Step, as_outcome
@@ -37,6 +37,8 @@ _NO_ANGLES: tuple[float | None, float | None] = None, None
 _START = Outcome(START, success=True, counted=False)
 _INTERRUPTIONS = {name: Outcome(name, counted=False) for name in (CUT_OFF, VOIDED)}
 
+Shapes = tuple[Shape, ...]
+
 
 class TrialStates:
     """Appends to ``events``, ``finished`` and ``results``, which the engine empties."""
@@ -44,6 +46,8 @@ class TrialStates:
     def __init__(self, loop: LoopSettings, space: Space) -> None:
         self.attempt: Attempt | None = None
         self.phase, self.drawing = _NO_PHASE, Drawing()
+        self._changing: Shapes = ()
+        """The step's own share of the drawing's top layer."""
         self.trial = 1
         self.target_number = 0
         self.waiting = self.resting = 0
@@ -85,12 +89,8 @@ class TrialStates:
         self.block, old = block, self.fixation
         if old is None or old.rules != block.trial:
             self.fixation = Fixation(block.trial, self._loop.tick) if block.trial.fixate else None
-        if old is not None and old is not self.fixation:
-            scenery = tuple(each for each in self.drawing.scenery if each is not old.dot)
-            self.drawing = self.drawing._replace(scenery=scenery)
-        if self.fixation is not None and self.fixation is not old:
-            scenery = *self.drawing.scenery, self.fixation.dot
-            self.drawing = self.drawing._replace(scenery=scenery)
+        if self.fixation is not old:
+            self._show(self.drawing.scenery, self.drawing.fixed, self._changing)
 
     def waits_for_fixation(self, fixation: Fixation) -> bool:
         """Between trials: if the subject isn't looking yet, the rest lasts another tick."""
@@ -157,7 +157,7 @@ class TrialStates:
                 attempt.inside, attempt.fill = step.inside, step.fill
             else:
                 attempt.look()
-                if attempt.changing is not self.drawing.changing:
+                if attempt.changing is not self._changing:
                     self._draw(attempt)
             if self._react_within and (
                 attempt.inside or self._distance(attempt, cursor) <= self._react_within
@@ -208,10 +208,8 @@ class TrialStates:
             elif not step.steady:
                 attempt.now.until_go = round(self.waiting * self._loop.tick, DECIMALS)
                 attempt.look()
-                attempt.inside, self.drawing = (
-                    False,
-                    self.drawing._replace(changing=attempt.changing),
-                )
+                attempt.inside = False
+                self._draw(attempt)
         except Exception as error:
             raise self._sequence.failure(error) from error
 
@@ -242,8 +240,12 @@ class TrialStates:
         return Attempt(step, self._space, tick, cursor, came_from, self.signals, until_go)
 
     def _draw(self, attempt: Attempt) -> None:
-        dot = () if self.fixation is None else (self.fixation.dot,)
-        self.drawing = Drawing(attempt.scenery + dot, attempt.fixed, attempt.changing)
+        self._show(attempt.scenery, attempt.fixed, attempt.changing)
+
+    def _show(self, scenery: Shapes, fixed: Shapes = (), changing: Shapes = ()) -> None:
+        """A fixation cross lies on top, or a target in its place would hide it."""
+        self._changing, cross = changing, () if self.fixation is None else self.fixation.cross
+        self.drawing = Drawing(scenery, fixed, changing + cross)
 
     def _breaks(self, fixation: Fixation) -> bool:
         return fixation.is_broken(self.signals.read(fixation.rules.fixate))
@@ -265,7 +267,7 @@ class TrialStates:
         self.events.append(Event("outcome", detail))
         self.attempt, self.phase, self.waiting = None, _NO_PHASE, 0
         self.clamp = None
-        self.drawing = Drawing(self.drawing.scenery)
+        self._show(self.drawing.scenery)
         if succeeded or interrupted or not ends_trial or self._tries > rules.retries:
             sequence.progress.succeeded, sequence.progress.outcome = succeeded, outcome.name
             sequence.open_ticks += attempt.now.ticks

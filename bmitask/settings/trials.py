@@ -69,7 +69,7 @@ class TrialSettings(Section):
     """The name of a side signal, such as gaze, that must stay in a window throughout each trial.
     Leaving it is the outcome `broke-fixation`."""
     fixation_point: tuple[float, float] = (0.0, 0.0)
-    """That window's centre, in cm on the screen. A dot marks it."""
+    """That window's centre, in cm on the screen. A cross marks it."""
     fixation_radius: float = Field(3.0, gt=0, le=100)
     """That window's radius, in cm."""
     blink: float = Field(0.3, ge=0, le=60)

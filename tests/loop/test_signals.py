@@ -3,7 +3,7 @@ import math
 import pytest
 
 import bmitask
-from bmitask import InputError, Reading, Step, Target
+from bmitask import Goal, InputError, Line, Reading, Step, Target
 from bmitask.loop.blocks import Block
 from bmitask.loop.engine import Engine
 from bmitask.loop.frame import Command, Input
@@ -55,7 +55,9 @@ def test_fixation_counts_before_the_go_cue_and_about_its_own_point():
 def test_a_trial_waits_for_the_eyes_but_a_subject_who_never_looks_still_fails():
     late = frames_of([AWAY] * 50 + [ON] * 100, fixate="eye")
     assert late[20].target is None
-    assert [shape.centre for shape in late[20].drawing.scenery] == [0j]
+    cross = late[20].drawing.changing
+    assert [sum(line.points) for line in cross] == [0j, 0j]
+    assert late[-1].drawing.changing[-2:] == cross, "A target would hide it."
     assert late[-1].target_number == 1
     assert late[50].target is not None
     never = endings(frames_of([SHUT] * 500, fixate="eye"))
@@ -108,7 +110,8 @@ def test_the_operator_can_go_on_without_a_dead_tracker_but_not_name_an_absent_on
     frames = frames_of([GONE] * 12, commands=commands, fixate="eye")
     assert frames[8].block.trial.fixate == "eye"
     assert (frames[8].status, frames[9].status) == ("no-signal", "running")
-    assert frames[9].drawing.scenery == ()
+    shown = [[type(shape) for shape in frame.drawing.changing] for frame in frames[8:10]]
+    assert shown == [[Line, Line], [Goal]]
 
 
 class Squeezes(bmitask.Task):
