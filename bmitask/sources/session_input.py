@@ -20,6 +20,8 @@ ANTICIPATION = 0.0015
 own length more. Much earlier, and its code would have left the processor's cache again."""
 PACING_BINS = 4
 """A bin is expected by the promptest of this many before it, so one late bin misleads nothing."""
+SETTLING = 0.5
+"""For this many seconds from the first bin, a backlog is from while the session was set up."""
 _BETWEEN_BINS = Input()
 
 
@@ -70,7 +72,7 @@ class StreamSource:
         """For the latest bin: its timestamp, or from an amplifier, its arrival."""
         self._unshown: deque[tuple[int, float]] = deque(maxlen=1000)
         """For each bin that no picture has shown yet: its tick, and the time of its last sample."""
-        self._tick_due = math.inf
+        self._tick_due = self._settled_at = math.inf
 
     def __enter__(self) -> Self:
         return self
@@ -117,7 +119,10 @@ class StreamSource:
         tick_input = self._next_bin()
         if self._unusable_since is None:
             return tick_input
-        self._stop("late" if self.lateness.is_late else "stalled", 0.0)
+        if self.lateness.is_late and self._bin_arrived < self._settled_at:
+            self.status = "waiting"
+        else:
+            self._stop("late" if self.lateness.is_late else "stalled", 0.0)
         return tick_input._replace(status=self.status)
 
     def write(self, frame: Frame) -> None:
@@ -209,7 +214,7 @@ class StreamSource:
                 self.status = "late"
 
     def _run_again(self) -> None:
-        self.status = "running"
+        self.status, self._settled_at = "running", min(self._settled_at, clock() + SETTLING)
         self.lateness.tell_caught_up()
 
     def _baseline_to_come(self) -> float:

@@ -5,6 +5,7 @@ import psutil
 import pytest
 
 from bmitask.session.replay import verify
+from bmitask.sources.lateness import Lateness
 from support.lsl import (
     UNITS,
     Live,
@@ -66,6 +67,17 @@ def test_a_burst_far_faster_than_real_time_is_caught_up():
     with sender(name, samples, times=np.zeros(3000)), Live(name, stall=5) as live:
         wait_for(lambda: live.health.bins == 3000, timeout=100)
     assert np.array_equal(live.session.spikes, samples)
+
+
+def test_a_backlog_that_shows_just_after_the_first_bin_is_no_overload(monkeypatch):
+    monkeypatch.setattr("bmitask.sources.session_input.SETTLING", 60)
+    name, lags = unique_name(), iter([0, 1.9])
+    monkeypatch.setattr(Lateness, "_queued_in", lambda *_: next(lags, 0))
+    with sender(name, poisson(200)), Live(name, stall=1.8) as live:
+        wait_for(lambda: live.health.bins > 3 and live.status == "running")
+    statuses = [frame.status for frame in live.frames if frame.input.counts is not None]
+    assert statuses[:3] == ["running", "waiting", "running"]
+    assert (live.health.stalls, live.said("s late")) == (0, False)
 
 
 def test_bad_counts_never_reach_the_cursor_and_gaps_are_counted():
