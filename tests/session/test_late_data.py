@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import bmitask
+from bmitask.sources.clock import clock
 from support.amplifiers import acquiring
 from support.amplifiers.brand import BrandGraph
 from support.faulty import fragile_decoder, live, logged
@@ -36,6 +38,12 @@ def stream_of(form):
             yield name, [], process
 
 
+def await_middle_of_bin():
+    """A session that is suspended while it decodes a bin can only go on with that bin."""
+    ended = bmitask.load_session("s").bins.stamp_s.iloc[-1]
+    time.sleep((ended + 0.03 - clock()) % 0.05)
+
+
 def played_bins(session):
     """For each bin that came while the task ran: when that was, and how old the bin was."""
     bins = session.bins.merge(session.ticks, on="tick").query("status == 'running'")
@@ -53,6 +61,7 @@ def test_a_backlog_is_logged_and_not_played(form, stopped):
     ):
         task.runs_on()
         process = task.process if stopped == "session" else source
+        await_middle_of_bin()
         process.send_signal(signal.SIGSTOP)
         time.sleep(2)
         process.send_signal(signal.SIGCONT)
