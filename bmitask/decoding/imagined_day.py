@@ -7,7 +7,6 @@ goes with the estimates is then the encoding that the decoder takes for granted.
 import math
 
 import numpy as np
-from scipy.signal import lfilter
 
 from ..core.arrays import Array, signed_root
 from ..core.recording import Recording
@@ -26,6 +25,8 @@ SHARED_TIME = 0.4
 
 def imagined_memory(decoder: Decoder, today: Recording) -> Memory:
     """``today`` is as the model sees it, and stands in for what wasn't stored."""
+    from scipy.signal import lfilter  # Only now, since importing it takes over half a second.
+
     rooted, random = decoder.takes_root, np.random.default_rng(0)
     mean, loadings, noise = _statistics(decoder, today)
     bins = min(round(DURATION / today.bin_width), 6000)

@@ -18,6 +18,8 @@ for line in sys.argv[1:]:
     except SystemExit as end:
         assert not end.code, line
     assert "numba" not in sys.modules, line
+    # It would add half to the time of a short simulation.
+    assert not (line.startswith("simulate") and "scipy.signal" in sys.modules), line
 """
 
 
