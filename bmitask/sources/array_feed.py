@@ -52,7 +52,8 @@ class ArrayFeed:
         silent, last, self._last = not np.count_nonzero(values), self._last, values.tobytes()
         if not silent and self._last != last:
             self._repeats = 0
-            if self.layout.form != "voltage":  # Whose bins say whether silence is a fault.
+            # Voltage needs no usual rate, since each of its bins says whether it is flat.
+            if self.layout.form != "voltage":
                 total = float(np.add.reduce(values))
                 self._changing_bins += 1
                 self._spikes += total

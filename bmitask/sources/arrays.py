@@ -119,10 +119,17 @@ class Arrays:
     def next_bin(self) -> JoinedBin:
         if len(self.feeds) == 1:  # There is nothing to join, and the cursor is waiting.
             (feed,) = self.feeds
-            counts, stamp, sample, arrived, gap, _, _, spikes = part = feed.bins.popleft()
-            began, samples = (stamp, ()) if arrived is None else (arrived, (sample,))
-            timed, flat = (spikes,) if spikes else (), [feed] if feed.is_flat(part) else []
-            return JoinedBin(counts, stamp, began, samples, timed, gap, [part], flat)
+            part = feed.bins.popleft()
+            return JoinedBin(
+                part.counts,
+                part.stamp,
+                part.stamp if part.arrived is None else part.arrived,
+                () if part.arrived is None else (part.sample,),
+                (part.spikes,) if part.spikes else (),
+                part.gap,
+                [part],
+                [feed] if feed.is_flat(part) else [],
+            )
         parts, both = self._pairing.take(), self._crossings_and_power
         stamp = min((part.stamp for part in parts if part.stamp is not None), default=None)
         arrivals = [part.arrived for part in parts if part.arrived is not None]

@@ -48,7 +48,7 @@ class Consumer:
         raise NotImplementedError
 
     def tidy(self) -> bool:
-        """After each `take`: do what could wait, if there is time now, and say whether there is."""
+        """Between chunks: do what could wait, if there is time now, and say whether there is."""
         return True
 
     def has_all_until(self, moment: float) -> None:
